@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bfmcmc as bf
-from bfmcmc.sampler.workers.threads import core_count
+from bfmcmc.runs.workers.threads import core_count
 
 from .pitfalls import PITFALLS, SOUND, case_of
 from .tables import MOST_DISAGREEMENT, markdown

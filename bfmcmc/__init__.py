@@ -1,6 +1,9 @@
 """Exact MCMC without gradients, for likelihoods and proposals that cannot be computed, or are slow.
 
-| `sampler` | every algorithm; its public names are gathered here |
+| `core` | the paper: the sweep, rules, named proposals and supports |
+| `likelihoods` | exact steps for likelihoods that cannot be computed |
+| `automatic` | the default proposal and its warm-up |
+| `runs` | `sample`, its workers and checks, and `Run` |
 | `models` | the examples' densities, coins and simulators |
 | `intensity` | an application: the rate behind a set of event times |
 | `events` | that application's file reader |
@@ -10,19 +13,21 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from .sampler import diagnostics, errors, exactness, likelihoods, normaliser, proposals, rules, sampling, supports
-from .sampler.diagnostics import batch_size, ess, mcse, multi_ess, rhat
-from .sampler.errors import LoopCapError, SamplingWarning
-from .sampler.exactness import Exactness, check_exactness
-from .sampler.likelihoods import *  # noqa: F403
-from .sampler.normaliser import estimate_normaliser
-from .sampler.proposals import *  # noqa: F403
-from .sampler.results.run import Run, load, partial_run
-from .sampler.rules import *  # noqa: F403
-from .sampler.sampling import sample
-from .sampler.supports import *  # noqa: F403
-from .sampler.truncation import Truncated
-from .sampler.workers.scheduling import replicate
+from . import likelihoods, proposals
+from .core import diagnostics, errors, rules, supports
+from .core.diagnostics import batch_size, ess, mcse, multi_ess, rhat
+from .core.errors import LoopCapError, SamplingWarning
+from .core.rules import *  # noqa: F403
+from .core.supports import *  # noqa: F403
+from .likelihoods import *  # noqa: F403
+from .likelihoods.truncation import Truncated
+from .proposals import *  # noqa: F403
+from .runs import exactness, normaliser, sampling
+from .runs.exactness import Exactness, check_exactness
+from .runs.normaliser import estimate_normaliser
+from .runs.results.run import Run, load, partial_run
+from .runs.sampling import sample
+from .runs.workers.scheduling import replicate
 
 if TYPE_CHECKING:
     from . import models
@@ -55,8 +60,8 @@ __all__ += rules.__all__
 __all__ += supports.__all__
 
 # Programs import these by their short paths, as in `from bfmcmc.rules import Portkey`.
-for _module in (diagnostics, errors, exactness, likelihoods, normaliser, proposals, rules, sampling, supports):
-    sys.modules[_module.__name__.replace(".sampler", "")] = _module
+for _module in (diagnostics, errors, exactness, normaliser, rules, sampling, supports):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import bfmcmc as bf
-from bfmcmc.sampler.native.jit import entry
+from bfmcmc.core.native.jit import entry
 
 from .race import Target
 

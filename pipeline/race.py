@@ -14,7 +14,7 @@ import pandas as pd
 from tqdm import tqdm
 
 import bfmcmc as bf
-from bfmcmc.sampler.workers.threads import core_count
+from bfmcmc.runs.workers.threads import core_count
 
 from .estimates import ess_between
 

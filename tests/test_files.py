@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bfmcmc as bf
-from bfmcmc.sampler.files import replacing
+from bfmcmc.core.files import replacing
 
 STORED = Path(__file__).parent / "data/run-v2.npz"
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sampler_cases import HALF_LINE, assert_same_run, correlated, drift, exponential
 
 import bfmcmc as bf
-from bfmcmc.sampler.supports.equalities import solved
+from bfmcmc.core.supports.equalities import solved
 
 
 def sample(**changes):

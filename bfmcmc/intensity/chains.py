@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..sampler.gaussian.tuning import ScaleTuner
-from ..sampler.results.estimates import MOST_RHAT
-from ..sampler.results.run import Run
-from ..sampler.results.summaries import summarise
-from ..sampler.results.warnings import LEAST_ESS_PER_CHAIN
-from ..sampler.sampling import sample, seed_sequence
+from ..core.gaussian.tuning import ScaleTuner
+from ..runs.results.estimates import MOST_RHAT
+from ..runs.results.run import Run
+from ..runs.results.summaries import summarise
+from ..runs.results.warnings import LEAST_ESS_PER_CHAIN
+from ..runs.sampling import sample, seed_sequence
 from .posterior import Posterior, block_log_density, log_density
 from .proposal import PositiveJump, find_walls
 

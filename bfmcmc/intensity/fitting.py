@@ -3,9 +3,9 @@
 import warnings
 from typing import Any
 
-from ..sampler import arguments
-from ..sampler.errors import SamplingWarning
-from ..sampler.sampling import seed_sequence
+from ..core import arguments
+from ..core.errors import SamplingWarning
+from ..runs.sampling import seed_sequence
 from .chains import run_chains
 from .check import check_fit
 from .findings import Findings

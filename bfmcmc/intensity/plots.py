@@ -11,8 +11,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..events import Events
-from ..sampler.results.estimates import MOST_RHAT
-from ..sampler.results.plots import COLOURS
+from ..runs.results.estimates import MOST_RHAT
+from ..runs.results.plots import COLOURS
 from .axis import from_shares, on_time_axis
 
 MOST_TICKS = 1_000  # more events than this would merge into a bar

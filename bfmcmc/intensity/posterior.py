@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.native.jit import arithmetic, entry, inlined
 from ..models.cox import EventCells, event_cells, log_rates_at_events
-from ..sampler.native.jit import arithmetic, entry, inlined
 from .likelihood import Terms
 
 

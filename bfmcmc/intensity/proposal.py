@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..sampler.chains.engine import Engine
-from ..sampler.chains.parts import Proposal
-from ..sampler.chains.state import Tuning
-from ..sampler.chains.step import Step, centre_of, log_target
-from ..sampler.errors import Stuck
-from ..sampler.gaussian.crank_nicolson import crank_nicolson, log_student, student_scale
-from ..sampler.native.jit import arithmetic, inlined, kernel, vectorised
-from ..sampler.native.random import uniform
-from ..sampler.native.structs import Matrix, Vector
+from ..core.chains.engine import Engine
+from ..core.chains.parts import Proposal
+from ..core.chains.state import Tuning
+from ..core.chains.step import Step, centre_of, log_target
+from ..core.errors import Stuck
+from ..core.gaussian.crank_nicolson import crank_nicolson, log_student, student_scale
+from ..core.native.jit import arithmetic, inlined, kernel, vectorised
+from ..core.native.random import uniform
+from ..core.native.structs import Matrix, Vector
 from .posterior import Posterior, row_product
 
 NEAR = 4.0  # standard deviations from a rate of zero

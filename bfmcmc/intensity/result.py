@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.files import replacing
 from ..events import Events
-from ..sampler.files import replacing
-from ..sampler.results.estimates import MOST_RHAT
-from ..sampler.results.run import Run
-from ..sampler.results.warnings import LEAST_ESS_PER_CHAIN
+from ..runs.results.estimates import MOST_RHAT
+from ..runs.results.run import Run
+from ..runs.results.warnings import LEAST_ESS_PER_CHAIN
 from .axis import from_shares, on_time_axis
 from .findings import Findings, of_one_curve
 

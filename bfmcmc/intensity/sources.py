@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core import arguments
 from ..events import Events, read_events
 from ..events.window import date_readings
-from ..sampler import arguments
 
 
 def gather_events(source: Any, window: Any = None, realisations: int | None = None, **reader_options: Any) -> Events:

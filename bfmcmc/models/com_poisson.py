@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..sampler import arguments
-from ..sampler.native.jit import entry
+from ..core import arguments
+from ..core.native.jit import entry
 
 Data = tuple[np.ndarray, np.ndarray, np.ndarray, float]  # counts, two design matrices, and the prior's sd
 LARGEST_COUNT = 1e12  # beyond it, differences of log y! are lost in rounding

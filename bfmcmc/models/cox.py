@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..sampler import arguments
-from ..sampler.native.jit import arithmetic, entry, inlined, internal
-from ..sampler.native.lanes import LANES, padded, product_along_line
+from ..core import arguments
+from ..core.native.jit import arithmetic, entry, inlined, internal
+from ..core.native.lanes import LANES, padded, product_along_line
 
 FEW_EVENTS = 4
 # Neighbouring knots barely depend on each other, so updates in a row are as good as sweeps, and cheaper.

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..sampler import arguments
-from ..sampler.native.jit import entry
-from ..sampler.supports import Periodic
+from ..core import arguments
+from ..core.native.jit import entry
+from ..core.supports import Periodic
 
 Data = tuple[np.ndarray, np.ndarray, int]  # times, positions, and the coins that an estimate averages
 HIGHEST_RATE = 9 / 8

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..sampler import arguments
-from ..sampler.native.jit import entry
+from ..core import arguments
+from ..core.native.jit import entry
 
 
 @entry

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..sampler.native.jit import entry
-from ..sampler.supports import Box, Ordered, Support
-from ..sampler.truncation import Truncated
+from ..core.native.jit import entry
+from ..core.supports import Box, Ordered, Support
+from ..likelihoods.truncation import Truncated
 
 CENTRE_SD, SPREAD_SCALE = 20.0, 10.0  # of the priors, in the units of the points
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..sampler import arguments
-from ..sampler.native.jit import entry
-from ..sampler.supports import Box
+from ..core import arguments
+from ..core.native.jit import entry
+from ..core.supports import Box
 
 Data = tuple[np.ndarray, float, int]  # the series, the priors' scale and the number of particles
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..sampler.native.jit import entry, inlined
+from ..core.native.jit import entry, inlined
 
 UNKNOWN, SENSORS = 4, 6
 KNOWN_PLACES = np.array([0.5, 0.3, 0.3, 0.7])

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..sampler import arguments
-from ..sampler.native.composing import compiled_if_all
-from ..sampler.native.jit import entry
-from ..sampler.supports import Box, Support
-from ..sampler.truncation import Truncated, half_spaces
+from ..core import arguments
+from ..core.native.composing import compiled_if_all
+from ..core.native.jit import entry
+from ..core.supports import Box, Support
+from ..likelihoods.truncation import Truncated, half_spaces
 
 Data = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the prior's centres and scales; the region as Ay <= b
 PRIOR_WIDTH = 5.0  # times the observations' sd, since truncation makes them look narrower than the law is

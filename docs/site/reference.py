@@ -11,9 +11,9 @@ PACKAGES = ["bfmcmc", "bfmcmc.models", "bfmcmc.events"]
 PAGES = {
     "Sampling": ["sampling", "results", "workers", "errors"],
     "Supports": ["supports"],
-    "Intractable likelihoods": ["likelihoods", "truncation"],
+    "Intractable likelihoods": ["likelihoods"],
     "Rules": ["rules", "Rule"],
-    "Proposals": ["proposals", "Proposal"],
+    "Proposals": ["proposals", "automatic", "Proposal"],
     "Diagnostics and checks": ["diagnostics", "exactness", "normaliser"],
     "Models": ["models"],
     "Intensities and event files": ["intensity", "events"],
@@ -30,7 +30,10 @@ def public_names() -> Iterator[tuple[str, Any]]:
 
 
 def page_of(thing: Any) -> str:
-    path = {thing.__module__.removeprefix("bfmcmc.").removeprefix("sampler.").split(".")[0], thing.__name__}
+    path = {
+        re.sub(r"^bfmcmc\.(core\.|runs\.)?", "", thing.__module__).split(".")[0],
+        thing.__name__,
+    }
     return next(title for title, parts in PAGES.items() if path.intersection(parts))
 
 

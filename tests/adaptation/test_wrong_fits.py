@@ -5,11 +5,11 @@ import pytest
 from sampler_cases import in_disc
 
 import bfmcmc as bf
-from bfmcmc.sampler.adaptation.moments import Gaussian, plain_fit
-from bfmcmc.sampler.adaptation.moves import STEP_SIZE, UNIFORM, WEIGHT
-from bfmcmc.sampler.adaptation.parameters import stacked, table_of_moves
-from bfmcmc.sampler.adaptation.transport import FEATURES, KNOTS, inverse_all
-from bfmcmc.sampler.adaptation.unconstraining import LOGARITHMIC, PERIODIC
+from bfmcmc.automatic.moments import Gaussian, plain_fit
+from bfmcmc.automatic.moves import STEP_SIZE, UNIFORM, WEIGHT
+from bfmcmc.automatic.parameters import stacked, table_of_moves
+from bfmcmc.automatic.transport import FEATURES, KNOTS, inverse_all
+from bfmcmc.automatic.unconstraining import LOGARITHMIC, PERIODIC
 
 SUPPORTS = {
     "box": bf.Box([0, -1, -np.inf], [np.inf, 1, 0.8]),

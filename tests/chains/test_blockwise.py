@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 import bfmcmc as bf
 from benchmarks.sizes import least_ess
-from bfmcmc.sampler.proposals import blockwise
+from bfmcmc.automatic import blockwise
 
 pytestmark = pytest.mark.filterwarnings("error::bfmcmc.SamplingWarning")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import hidden_modes
-from bfmcmc.sampler.chains.scan import other_peaks
+from bfmcmc.core.chains.scan import other_peaks
 
 
 def scanned(hidden, width):

@@ -6,8 +6,8 @@ from sampler_cases import FALSE_ALARM, agrees, correlated
 from scipy import special, stats
 
 import bfmcmc as bf
-from bfmcmc.sampler.gaussian.normal_law import log_interval
-from bfmcmc.sampler.gaussian.quick_cdf import quick_cdf
+from bfmcmc.core.gaussian.normal_law import log_interval
+from bfmcmc.core.gaussian.quick_cdf import quick_cdf
 
 flat = numba.njit(lambda x: 0.0)
 

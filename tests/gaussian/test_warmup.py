@@ -5,7 +5,7 @@ import pytest
 from sampler_cases import agrees, correlated, gaussian
 
 import bfmcmc as bf
-from bfmcmc.sampler.rules import TwoCoin
+from bfmcmc.core.rules import TwoCoin
 
 
 def tuned(target_cov, proposal, rule=TwoCoin(), start=0.5, **settings):

@@ -8,7 +8,7 @@ from sampler_cases import agrees
 from scipy import special
 
 import bfmcmc as bf
-from bfmcmc.sampler.chains.engine import Engine
+from bfmcmc.core.chains.engine import Engine
 
 NAMED = {
     "plain walk": {"proposal": bf.RandomWalk(1.0, POSITIVE)},

@@ -12,7 +12,7 @@ def compile_again(tmp_path, monkeypatch):
     """Gives a function as a new process would find it, with its cache in tmp_path."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     source = tmp_path / "double.py"
-    source.write_text("from bfmcmc.sampler.native.jit import entry\n@entry\ndef double(x):\n    return 2 * x\n")
+    source.write_text("from bfmcmc.core.native.jit import entry\n@entry\ndef double(x):\n    return 2 * x\n")
     return lambda: runpy.run_path(str(source), run_name=__name__)["double"]
 
 

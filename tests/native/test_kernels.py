@@ -10,8 +10,8 @@ import numba
 import numpy as np
 
 import bfmcmc as bf
-from bfmcmc.sampler.native import calls, random
-from bfmcmc.sampler.native.structs import Struct, Table, Vector
+from bfmcmc.core.native import calls, random
+from bfmcmc.core.native.structs import Struct, Table, Vector
 
 
 @numba.njit
@@ -71,7 +71,7 @@ def test_the_models_block_densities_need_no_copy_of_the_point():
 
 def test_an_edited_source_never_leaves_a_stale_cache(tmp_path):
     package = tmp_path / "bfmcmc"
-    native = Path(bf.__file__).parent / "sampler/native"
+    native = Path(bf.__file__).parent / "core/native"
     shutil.copytree(native, package / "native", ignore=shutil.ignore_patterns("__pyc*"))
     callee = "from ..native.jit import inlined\n@inlined\ndef value():\n    return {}\n"
     caller = "from ..native.jit import entry\nfrom ..{}.callee import value\n@entry\ndef total():\n    return value()\n"

@@ -6,7 +6,7 @@ import sys
 
 SCRIPT = """
 import numba, numpy as np, bfmcmc as bf
-from bfmcmc.sampler.native.parallel import must_take_turns
+from bfmcmc.core.native.parallel import must_take_turns
 
 @numba.njit(parallel=True)
 def squares(centre):

@@ -10,8 +10,8 @@ import pytest
 from sampler_cases import HALF_LINE, assert_same_run, barker, drift, exponential
 
 import bfmcmc as bf
-from bfmcmc.sampler.results import checkpoint
-from bfmcmc.sampler.workers import job, threads
+from bfmcmc.runs.results import checkpoint
+from bfmcmc.runs.workers import job, threads
 
 CALL = {"log_density": exponential, "initial": 1, "proposal": HALF_LINE, "draws": 300, "warmup": 100, "chains": 2}
 

@@ -6,8 +6,8 @@ from arviz_stats.base import array_stats
 from scipy import stats
 from scipy.signal import lfilter
 
-from bfmcmc.sampler.results import estimates
-from bfmcmc.sampler.results.summaries import summarise
+from bfmcmc.runs.results import estimates
+from bfmcmc.runs.results.summaries import summarise
 
 
 def autoregressive(rng, rho, draws):

@@ -137,7 +137,7 @@ def test_going_on_after_ctrl_c():
 
 ENDLESS = """
 import signal, threading, time, bfmcmc as bf
-from bfmcmc.sampler.workers.job import ChainJob
+from bfmcmc.runs.workers.job import ChainJob
 signal.signal(signal.SIGINT, signal.default_int_handler)
 slices = ChainJob.slices
 def announced(job, stop):

@@ -8,7 +8,7 @@ import pytest
 from sampler_cases import HALF_LINE, agrees, assert_same_run, exponential
 
 import bfmcmc as bf
-from bfmcmc.sampler.results import stopping
+from bfmcmc.runs.results import stopping
 
 walk = functools.partial(bf.sample, initial=[1, 1], proposal=HALF_LINE, warmup=200, ess=400)
 

@@ -10,7 +10,7 @@ from sampler_cases import exponential
 import bfmcmc as bf
 from benchmarks import rates
 from benchmarks.pitfalls import case_of
-from bfmcmc.sampler.results.warnings import _convergence
+from bfmcmc.runs.results.warnings import _convergence
 
 
 def warned(run):
@@ -103,7 +103,7 @@ def test_a_small_far_mode_is_no_heavy_tail():
     rng = np.random.default_rng(1)
     values = rng.standard_normal((4, 2000)) + 30 * (rng.random((4, 2000)) < 0.015)
     run = with_draws(values, lambda x: np.logaddexp(-0.5 * x[0] ** 2, math.log(0.015) - 0.5 * (x[0] - 30) ** 2))
-    row = bf.sampler.results.estimates.estimate(run.draws[..., 0])
+    row = bf.runs.results.estimates.estimate(run.draws[..., 0])
     assert row.pareto_k > 0.5 and not warned(run)
 
 
@@ -143,7 +143,7 @@ def test_a_long_stay_counts_only_if_the_mean_hangs_on_it(place, stay, stuck):
 
 
 def test_chance_alone_does_not_raise_the_alarm_among_many_parameters():
-    row = bf.sampler.results.estimates.Row(ess=500, ess_bulk=500, ess_tail=900, r_hat=1.015)
+    row = bf.runs.results.estimates.Row(ess=500, ess_bulk=500, ess_tail=900, r_hat=1.015)
     rows = dict.fromkeys("abcdefghij", row)
     assert not _convergence(rows, 4, 10)
     assert "disagree" in _convergence(rows | {"b": row._replace(r_hat=1.04)}, 4, 10)[0]

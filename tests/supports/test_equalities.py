@@ -11,7 +11,7 @@ from sampler_cases import agrees, assert_same_run, drift, exponential, gaussian,
 from scipy import integrate, sparse
 
 import bfmcmc as bf
-from bfmcmc.sampler.supports.equalities import solved
+from bfmcmc.core.supports.equalities import solved
 
 pytestmark = pytest.mark.filterwarnings("error")
 PROPOSALS = pytest.mark.parametrize("proposal", [None, bf.TruncatedGaussian(0.1), bf.RandomWalk(0.1)], ids=type)

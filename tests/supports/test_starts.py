@@ -8,7 +8,7 @@ from sampler_cases import agrees
 from scipy import optimize
 
 import bfmcmc as bf
-from bfmcmc.sampler.supports import walls
+from bfmcmc.core.supports import walls
 
 FRAMES = [(1e-10, 0), (1e-10, 1e-3), (1e-100, 0), (1, 1e8), (1, 1.7e9), (0.002, -1.7e9), (1e4, 1.7e12), (1e30, 1e35)]
 

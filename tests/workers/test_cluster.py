@@ -61,7 +61,7 @@ def test_chains_outlive_a_worker(client, tmp_path):
 
 def test_a_chain_that_takes_several_tasks(client):
     def limit_tasks(size):
-        bf.sampler.workers.remote.TASK_BYTES = size
+        bf.runs.workers.remote.TASK_BYTES = size
 
     run = functools.partial(bf.sample, lambda x: -x.sum(), [1, 1], HALF_LINE, draws=100, thin=3, chains=2)
     client.wait_for_workers(1)
@@ -69,7 +69,7 @@ def test_a_chain_that_takes_several_tasks(client):
     try:
         assert_same_run(run(client=client), run())
     finally:
-        client.run(limit_tasks, bf.sampler.workers.remote.TASK_BYTES)
+        client.run(limit_tasks, bf.runs.workers.remote.TASK_BYTES)
 
 
 def test_replications_outlive_a_worker(client, tmp_path):
@@ -126,22 +126,22 @@ def test_exceptions_arrive_as_themselves_whatever_their_class_takes(client):
 def test_an_ess_and_a_warm_up_that_pauses(client, monkeypatch):
     def pause_always(seconds):
         (
-            bf.sampler.workers.remote.SLOW_CALL_SECONDS,
-            bf.sampler.workers.remote.LEAST_WORK,
-            bf.sampler.workers.job.SLICE_SECONDS,
+            bf.runs.workers.remote.SLOW_CALL_SECONDS,
+            bf.runs.workers.remote.LEAST_WORK,
+            bf.runs.workers.job.SLICE_SECONDS,
         ) = seconds
 
     run = functools.partial(bf.sample, lambda x: -x.sum(), 1, HALF_LINE, warmup=200, ess=30, chains=2)
-    logs, take = [], bf.sampler.workers.job.ChainJob.take
-    monkeypatch.setattr(bf.sampler.workers.job.ChainJob, "take", lambda *a: logs.append(a[1].warmup_log) or take(*a))
-    monkeypatch.setattr(bf.sampler.workers.cluster, "TASK_SECONDS", 0)
+    logs, take = [], bf.runs.workers.job.ChainJob.take
+    monkeypatch.setattr(bf.runs.workers.job.ChainJob, "take", lambda *a: logs.append(a[1].warmup_log) or take(*a))
+    monkeypatch.setattr(bf.runs.workers.cluster, "TASK_SECONDS", 0)
     client.wait_for_workers(1)
     client.run(pause_always, (0, 0, 0))
     try:
         assert_same_run(run(client=client), run())
     finally:
-        remote = bf.sampler.workers.remote
-        client.run(pause_always, (remote.SLOW_CALL_SECONDS, remote.LEAST_WORK, bf.sampler.workers.job.SLICE_SECONDS))
+        remote = bf.runs.workers.remote
+        client.run(pause_always, (remote.SLOW_CALL_SECONDS, remote.LEAST_WORK, bf.runs.workers.job.SLICE_SECONDS))
     assert any(logs)  # the driver had them, for its bar and its checkpoint
 
 
@@ -154,7 +154,7 @@ def test_a_module_that_a_worker_lacks_is_named(client, tmp_path, monkeypatch):
         bf.sample(density, 1, HALF_LINE, client=client)
     with pytest.raises(ImportError, match="No module named 'only_here'"):
         bf.replicate(density, 2, client=client)
-    monkeypatch.setattr(bf.sampler.workers.cluster, "run_task", density)  # as if the worker had no bfmcmc
+    monkeypatch.setattr(bf.runs.workers.cluster, "run_task", density)  # as if the worker had no bfmcmc
     with pytest.raises(ImportError, match="could not load bfmcmc"):
         bf.sample(lambda x: -x[0], 1, HALF_LINE, client=client)
 
@@ -190,7 +190,7 @@ def test_ctrl_c_stops_a_warm_up_on_the_worker(client, tmp_path):
 
 
 def test_a_cluster_without_workers_is_waited_for(capsys, monkeypatch):
-    monkeypatch.setattr(bf.sampler.workers.cluster, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(bf.runs.workers.cluster, "QUIET_SECONDS", 0)
     said = []
 
     def has_said():
@@ -206,7 +206,7 @@ def test_a_cluster_without_workers_is_waited_for(capsys, monkeypatch):
 
 
 def test_the_draws_outlive_the_scheduler(monkeypatch):
-    monkeypatch.setattr(bf.sampler.workers.remote, "TASK_BYTES", 1000)
+    monkeypatch.setattr(bf.runs.workers.remote, "TASK_BYTES", 1000)
     run = functools.partial(bf.sample, exponential, 1, HALF_LINE, warmup=0, chains=1)
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "0.5s"}),
@@ -222,7 +222,7 @@ def test_the_draws_outlive_the_scheduler(monkeypatch):
 
 
 def test_an_unreachable_scheduler(monkeypatch):
-    monkeypatch.setattr(bf.sampler.workers.cluster, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(bf.runs.workers.cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # held, but never listened on
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -14,8 +14,8 @@ import threadpoolctl
 from sampler_cases import HALF_LINE, assert_same_run, exponential
 
 import bfmcmc as bf
-from bfmcmc.sampler.workers import processes, remote, threads
-from bfmcmc.sampler.workers.parcel import Parcel
+from bfmcmc.runs.workers import processes, remote, threads
+from bfmcmc.runs.workers.parcel import Parcel
 
 one_chain = functools.partial(bf.sample, initial=1, proposal=HALF_LINE, chains=1, warmup=0, processes=2)
 

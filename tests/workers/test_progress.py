@@ -13,8 +13,8 @@ import pytest
 from sampler_cases import HALF_LINE, exponential
 
 import bfmcmc as bf
-from bfmcmc.sampler.workers import progress, scheduling, watching
-from bfmcmc.sampler.workers.job import ChainJob
+from bfmcmc.runs.workers import progress, scheduling, watching
+from bfmcmc.runs.workers.job import ChainJob
 
 named = functools.partial(bf.sample, initial=1, proposal=HALF_LINE, draws=50, warmup=50, chains=2)
 

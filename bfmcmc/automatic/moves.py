@@ -1,0 +1,311 @@
+"""The automatic proposal's step. It picks one of a few moves at random, whatever the chain's point.
+
+The fit writes the point as x = T(z), where the noise z is Student's t, so it has a density g. docs/method.md gives the
+moves as formulas.
+
+| move | what it draws | q(x | y) / q(y | x) |
+| pCN | a scale given z, and then z' by a step of that scale (crank_nicolson.py); y = T(z') | g(x) / g(y) |
+| SINGLE | one coordinate of z afresh | computed in `_log_proposal` |
+| REFLECTING | a random walk that ignores the fit, so that a poor fit is slow but never stuck (billiard.py) | 1 |
+| UNIFORM | one coordinate of x, anywhere between its bounds | 1 |
+
+The pCN move is reversible for g only because its scale is drawn given the current point. In a mixture, the component
+that x leaves is drawn given x too, and the one that y enters is drawn by its weight.
+"""
+
+import math
+
+import numpy as np
+
+from ..core.chains.step import Step, centre_of, in_support, log_target
+from ..core.chains.target import wrapped
+from ..core.errors import Stuck
+from ..core.gaussian.crank_nicolson import crank_nicolson, log_student, student_scale
+from ..core.native.calls import copy
+from ..core.native.jit import inlined, internal, kernel
+from ..core.native.lanes import dot
+from ..core.native.random import normal, uniform
+from ..core.native.structs import Matrix, Stack, Struct, Vector, allocate
+from .billiard import Billiard, reflect
+from .transport import Transport, forward, inverse
+from .unconstraining import PERIODIC, Unconstraining, constrain, unconstrain
+
+# The columns of the table of moves. A step size is s for a pCN move, and the jump's scale for the others.
+WEIGHT, STEP_SIZE, DOF = range(3)
+PCN = 1.0  # a row with positive degrees of freedom; each other kind has its own code in that column
+REFLECTING, SINGLE, UNIFORM = OTHER_KINDS = 0.0, -1.0, -2.0
+TRIED, TRAVELLED = range(2)
+FINITE, ZERO = range(2)
+TAIL_POWER = 6  # a SINGLE move's selection weight is 2 at |z| = 2, and 65 at |z| = 4
+TAIL_WIDENING = 0.3  # of its variance, for each unit of z^2, so that the way back from far out stays likely
+LONGEST_SCORED = 16.0  # squared distance in one coordinate; a rare long jump must not decide a move's weight
+
+
+class Transported(Struct):
+    """A point as the fit sees it. All are parts of one array."""
+
+    values: Vector
+    unconstrained: Vector  # the values under the unconstraining transform
+    noise: Matrix  # z under each component of the mixture
+    log_factors: Vector  # log(weight / |dv / dz|)
+    radii: Vector  # |z|^2
+
+
+def transported_size(size: int, components: int) -> int:
+    return 2 * size + components * (size + 2)
+
+
+def transported(size: int, components: int, saved: np.ndarray | None = None) -> Transported:
+    whole = allocate(transported_size(size, components))
+    whole[:] = np.nan if saved is None else saved
+    rows, (log_factors, radii) = whole[: -2 * components].reshape(-1, size), whole[-2 * components :].reshape(2, -1)
+    return Transported(
+        values=rows[0], unconstrained=rows[1], noise=rows[2:], log_factors=log_factors, radii=radii, _whole=whole
+    )
+
+
+class AutomaticStep(Step):
+    transform: Unconstraining
+    components: list[Transport]
+    billiard: Billiard
+    moves: Matrix
+    single_scales: Vector  # of each coordinate, in the first stage of warm-up
+    redraws: bool  # it is cut to the support, and needs the coin
+    here: Transported
+    there: Transported  # the last y
+    spare: Transported  # for the coin
+    longest: Vector  # how far a fitted move may take each unconstrained coordinate
+    move: int
+    component: int  # with the coordinate, what a SINGLE move draws
+    coordinate: int
+    learning: bool  # in warm-up only
+    scores: Matrix  # each move's tries and squared distances, while it is learning
+    ranges: Stack  # (FINITE or ZERO, least or greatest, coordinate): where warm-up has found the density to be so
+
+
+@inlined
+def note_range(step: AutomaticStep, log_density: float) -> None:
+    """Record the density's value at y."""
+    if log_density < math.inf:
+        kind = ZERO if log_density == -math.inf else FINITE
+        for i in range(len(step.y)):
+            step.ranges[kind, 0, i] = min(step.ranges[kind, 0, i], step.y[i])
+            step.ranges[kind, 1, i] = max(step.ranges[kind, 1, i], step.y[i])
+
+
+@inlined
+def _kind(step: AutomaticStep) -> float:
+    return PCN if step.moves[step.move, DOF] > 0 else step.moves[step.move, DOF]
+
+
+@inlined
+def _uses_fit(step: AutomaticStep) -> bool:
+    return _kind(step) == PCN or _kind(step) == SINGLE
+
+
+@inlined
+def _log_component(point: Transported, component: int, dof: float) -> float:
+    return point.log_factors[component] + log_student(dof, point.radii[component], len(point.values))
+
+
+@internal
+def _log_fit(point: Transported, dof: float) -> float:
+    total = _log_component(point, 0, dof)
+    for component in range(1, len(point.radii)):
+        total = np.logaddexp(total, _log_component(point, component, dof))
+    return total
+
+
+@internal
+def _invert_components(step: AutomaticStep, point: Transported, log_jacobian: float, known: int) -> None:
+    """Find the noise of a point under each component but the known one."""
+    for component in range(len(step.components)):
+        noise = point.noise[component]
+        if component != known:
+            point.log_factors[component] = (
+                step.components[component].log_weight
+                - log_jacobian
+                - inverse(step.components[component], point.unconstrained, noise)
+            )
+        point.radii[component] = dot(noise, noise, len(noise))
+
+
+@inlined
+def _is_at(point: Transported, values: Vector) -> bool:
+    for i in range(len(values)):  # noqa: SIM110
+        if point.values[i] != values[i]:
+            return False
+    return True
+
+
+@internal
+def _locate(step: AutomaticStep, point: Transported, values: Vector) -> None:
+    if not _is_at(point, values):
+        copy(values, point.values)
+        _invert_components(step, point, unconstrain(step.transform, values, point.unconstrained), np.int64(-1))
+
+
+@inlined
+def _selection_weight(step: AutomaticStep, noise: Vector, i: int) -> float:
+    """A SINGLE move favours the conditioning variables, and coordinates far out, where the fit may trap the chain."""
+    return 1 + (noise[i] / 2) ** TAIL_POWER + len(noise) * (i < step.components[step.component].conditioning)
+
+
+@internal
+def _total_selection_weight(step: AutomaticStep, noise: Vector) -> float:
+    total = 0.0
+    for i in range(len(noise)):
+        total += _selection_weight(step, noise, i)
+    return total
+
+
+@inlined
+def _single_width(step: AutomaticStep, noise: float) -> float:
+    return step.moves[step.move, STEP_SIZE] * math.sqrt(1 + TAIL_WIDENING * noise * noise)
+
+
+@internal
+def _log_proposal(step: AutomaticStep, end: Transported, start: Transported) -> float:
+    """log q(end | start), up to terms that are the same for the way back."""
+    if not _uses_fit(step):  # such moves are symmetric
+        return 0.0
+    if _kind(step) == PCN:
+        return _log_fit(end, step.moves[step.move, DOF])
+    old, i = start.noise[step.component], step.coordinate
+    chance, width = _selection_weight(step, old, i) / _total_selection_weight(step, old), _single_width(step, old[i])
+    return (
+        end.log_factors[step.component] + math.log(chance / width) - 0.5 * (end.noise[step.component, i] / width) ** 2
+    )
+
+
+@inlined
+def _random_component(step: AutomaticStep) -> int:
+    component, u = 0, uniform(step.random) if len(step.components) > 1 else 0.0
+    while component < len(step.components) - 1 and (u := u - math.exp(step.components[component].log_weight)) > 0:
+        component += 1
+    return component
+
+
+@inlined
+def _draw_noise(step: AutomaticStep, start: Transported, end: Transported) -> int:
+    """Returns the component of the mixture that the new noise belongs to."""
+    random, step_size, dof = step.random, step.moves[step.move, STEP_SIZE], step.moves[step.move, DOF]
+    if _kind(step) == SINGLE:
+        old, new, i = start.noise[step.component], end.noise[step.component], 0
+        u = uniform(random) * _total_selection_weight(step, old)
+        while i < len(old) - 1 and (u := u - _selection_weight(step, old, i)) > 0:
+            i += 1
+        copy(old, new)
+        step.coordinate, new[i] = i, _single_width(step, old[i]) * normal(random)
+        return step.component
+    source, component = 0, _random_component(step)
+    if len(step.components) > 1:  # the component that x is taken to come from
+        u, total = uniform(random), _log_fit(start, dof)
+        while source < len(step.components) - 1 and (u := u - math.exp(_log_component(start, source, dof) - total)) > 0:
+            source += 1
+    old, new = start.noise[source], end.noise[component]
+    if step_size < 1:
+        scale = student_scale(random, dof, start.radii[source], len(old))
+    else:  # an independent draw owes nothing to z
+        scale = student_scale(random, dof, 0.0, 0)
+    for i in range(len(new)):
+        new[i] = crank_nicolson(random, old[i], step_size, scale)
+    return component
+
+
+@internal
+def _draw_global(step: AutomaticStep, start: Transported, end: Transported, out: Vector) -> bool:
+    component = _draw_noise(step, start, end)
+    end.values[0] = math.nan  # until it is whole
+    log_transport = forward(step.components[component], end.noise[component], end.unconstrained)
+    for i in range(len(out)):  # the same limit holds for the way back
+        if not abs(end.unconstrained[i] - start.unconstrained[i]) <= step.longest[i]:
+            return False
+    log_jacobian = constrain(step.transform, end.unconstrained, out)
+    if not math.isfinite(log_jacobian + log_transport):
+        return False
+    end.log_factors[component] = step.components[component].log_weight - log_jacobian - log_transport
+    _invert_components(step, end, log_jacobian, component)
+    copy(out, end.values)
+    return True
+
+
+@internal
+def _draw_uniform(step: AutomaticStep, centre: Vector, out: Vector) -> bool:
+    """Draw one coordinate anew, anywhere between its two bounds."""
+    lower, upper, i, best = step.transform.lower, step.transform.upper, 0, -1.0
+    for other in range(len(out)):
+        u = uniform(step.random)
+        if upper[other] - lower[other] < math.inf and u > best:
+            i, best = other, u
+    copy(centre, out)
+    if best >= 0 and lower[i] <= centre[i] <= upper[i]:
+        out[i] = lower[i] + (upper[i] - lower[i]) * uniform(step.random)
+    return True
+
+
+@inlined
+def _draw_reflecting(step: AutomaticStep, centre: Vector, out: Vector) -> bool:
+    if not reflect(step.billiard, step.random, step.moves[step.move, STEP_SIZE], centre, out):
+        return False
+    for i in range(len(out)):
+        if step.transform.kinds[i] == PERIODIC:
+            out[i] = wrapped(out[i], step.transform.lower[i], step.transform.upper[i])
+    return True
+
+
+@internal
+def _lands_inside(step: AutomaticStep, centre: Vector, start: Transported, end: Transported, out: Vector) -> bool:
+    """Draw the chosen move once, and say whether it is in the support."""
+    if _uses_fit(step):
+        drawn = _draw_global(step, start, end, out)
+    elif _kind(step) == UNIFORM:
+        drawn = _draw_uniform(step, centre, out)
+    else:
+        drawn = _draw_reflecting(step, centre, out)
+    return drawn and in_support(step, out)
+
+
+@internal
+def _score(step: AutomaticStep) -> None:
+    """Credit the last move with the distance from `there`, where the chain was, to `here`."""
+    distance = 0.0
+    for i in range(len(step.x)):
+        distance += min(LONGEST_SCORED, (step.here.noise[0, i] - step.there.noise[0, i]) ** 2)
+    step.scores[step.move, TRAVELLED] += distance / len(step.x)
+
+
+@kernel
+def propose(step: AutomaticStep) -> float:
+    if not _is_at(step.here, step.x):
+        step.here, step.there = step.there, step.here
+        _locate(step, step.here, step.x)
+        if step.learning and math.isfinite(step.here.radii[0] + step.there.radii[0]):
+            _score(step)
+    step.move, u = 0, uniform(step.random)
+    while step.move < len(step.moves) - 1 and (u := u - step.moves[step.move, WEIGHT]) >= 0:
+        step.move += 1
+    step.scores[step.move, TRIED] += 1
+    if _kind(step) == SINGLE:
+        step.component = _random_component(step)
+    if _uses_fit(step) and not math.isfinite(step.here.log_factors[0] + step.here.radii[0]):
+        return -math.inf  # the fit cannot see x, as on a bound, so no move of it could come back
+
+    tries = 1
+    while not _lands_inside(step, step.x, step.here, step.there, step.y):
+        if not step.redraws:
+            return -math.inf
+        tries += 1
+        if tries > step.loop_cap:
+            raise Stuck("no proposal landed inside the support")
+    step.tries += tries
+    log_ratio = _log_proposal(step, step.here, step.there) - _log_proposal(step, step.there, step.here)
+    if not math.isfinite(log_ratio):  # nor, so far out, can it see y
+        return -math.inf
+    step.log_y = log_target(step, step.y)
+    return step.log_y - step.target.log_density + log_ratio
+
+
+@kernel
+def coin(step: AutomaticStep, side: bool) -> bool:
+    return _lands_inside(step, centre_of(step, side), step.here if side else step.there, step.spare, step.probe)

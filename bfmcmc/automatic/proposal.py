@@ -1,0 +1,114 @@
+"""The proposal that fits itself to the target in warm-up, and then freezes."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from ..core import arguments
+from ..core.chains.engine import Engine
+from ..core.chains.parts import Proposal
+from ..core.chains.problem import BUDGET, Problem
+from ..core.chains.state import Tuning
+from ..core.chains.step import always_heads, certain
+from ..core.supports import Support
+from . import moves
+from .moments import Gaussian, plain_fit
+from .noisy import NoisyWarmUp
+from .parameters import FIRST_DOF, LOCAL, WALK_SCALE, AutomaticParameters, is_whole, stacked, table_of_moves
+from .unconstraining import PERIODIC
+from .warmup import WarmUp
+
+MOST_COORDINATES = 2_000  # the fit holds matrices of this size
+
+
+class Automatic(Proposal):
+    """What `sample` uses when it is given no proposal. Each chain fits its own.
+
+    Args:
+        support: where the density lives.
+        budget: the most density calls that warm-up and thinning may add to a chain's one call for each draw.
+        redraw: draw a move that leaves the support again, and let the coin correct for that, which needs a factory as
+            the rule. Otherwise it is rejected, without a call to the density.
+    """
+
+    step = moves.AutomaticStep
+    checks_itself = True
+
+    def __init__(self, support: Support | None = None, *, budget: int = BUDGET, redraw: bool = False) -> None:
+        super().__init__(support)
+        self.budget, self.redraw = arguments.count(budget, "budget", 0), bool(redraw)
+        self.has_random_chance = not redraw  # type: ignore[misc]
+        self.draws, self.most_thin = 0, 0
+        self.ess: float | None = None
+
+    def planned(self, draws: int, warmup: Any, thin: Any, ess: float | None = None) -> tuple[Self, int, int]:
+        """Share the budget between warm-up and thinning, where the user has not set those."""
+        plan = copy.copy(self)
+        warmup = self.budget // 2 if warmup is None else arguments.count(warmup, "warmup", 0)
+        plan.draws, plan.ess = max(draws, 10_000), ess
+        plan.most_thin = 1 + max(0, self.budget - warmup) // max(draws, 1) if thin is None else 0
+        return plan, warmup, 1 if thin is None else thin
+
+    def knows_normaliser(self, problem: Problem) -> bool:
+        return not self.redraw
+
+    def first_tuning(self, problem: Problem, point: np.ndarray) -> Tuning:
+        support = problem.constraints
+        size, periodic = len(free := support.free), support.periodic[free]
+        if not _is_one_block(problem):
+            raise ValueError(
+                "the automatic proposal moves all coordinates at once: leave out blocks, or name a proposal"
+            )
+        if size > MOST_COORDINATES:
+            raise ValueError(
+                f"the automatic proposal takes up to {MOST_COORDINATES:,} coordinates, not {size:,}. "
+                "Name a proposal and update in blocks, or use a sampler with gradients"
+            )
+        return stacked([plain_fit(Gaussian(point[free], np.eye(size)))]) | {
+            "kinds": PERIODIC * periodic,
+            "seams": np.where(periodic, support.lower[free], 0),
+            "local_factor": np.eye(size),
+            "moves": table_of_moves(FIRST_DOF, WALK_SCALE / np.sqrt(size)),
+            "places": np.full((2, moves.transported_size(size, 1)), np.nan),
+            "longest": np.full(size, np.inf),
+        }
+
+    def fits_tuning(self, problem: Problem, tuning: Tuning) -> bool:
+        return _is_one_block(problem) and is_whole(tuning, problem)
+
+    def prepare(self, engine: Engine, tuning: Tuning) -> None:
+        coin = moves.coin if self.redraw else always_heads
+        engine.steps[0].set(propose=moves.propose, coin=coin, log_chance=certain, redraws=self.redraw)
+        engine.parameters = AutomaticParameters(engine, tuning)
+
+    def tuning(self, engine: Engine) -> Tuning:
+        return engine.parameters.tuning()
+
+    def warm_up(self, engine: Engine) -> Iterator[int]:
+        assert engine.problem.model is not None
+        if not engine.problem.model.has_density:
+            return NoisyWarmUp(engine, self.most_thin).run()
+        return WarmUp(engine, self.draws, self.most_thin, self.ess).run()
+
+    def covariance(self, problem: Problem, tuning: Tuning, block: int) -> np.ndarray:
+        """That of the local jump."""
+        factor = tuning["moves"][LOCAL.start + 1, moves.STEP_SIZE] * tuning["local_factor"]
+        return factor @ factor.T
+
+    def settings(self) -> dict[str, Any]:
+        settings = {name: getattr(self, name) for name in ("budget", "redraw", "draws", "most_thin")}
+        return settings if self.ess is None else settings | {"ess": self.ess}
+
+    @classmethod
+    def restored(cls, settings: dict[str, Any]) -> Self:
+        proposal = cls(budget=settings["budget"], redraw=settings["redraw"])
+        proposal.draws, proposal.most_thin = settings["draws"], settings["most_thin"]
+        proposal.ess = settings.get("ess")
+        return proposal
+
+
+def _is_one_block(problem: Problem) -> bool:
+    in_order = len(problem.blocks) == 1 and np.array_equal(problem.blocks[0], problem.constraints.free)
+    return in_order and not (problem.model and problem.model.block_log_density)

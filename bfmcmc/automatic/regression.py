@@ -1,0 +1,268 @@
+"""Fit a transport to the density's values, which say far more than the places of the points alone.
+
+On a set of evaluated points, the target and the fit each define weights P and G. Gauss-Newton steps minimise the
+Kullback-Leibler divergence of G from P. It is zero when the fit is right, whatever the points, so a fit that can
+follow the target needs little more than one point for each of its coefficients.
+"""
+
+import functools
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..core.native.jit import entry
+from ..core.native.lanes import dot
+from ..core.native.structs import Indices, Matrix, Stack, Vector
+from .conditioning import MEAN_LOG_NORMAL, design_of
+from .moments import Gaussian, heights_of, plain_fit
+from .transport import (
+    FEATURES,
+    KNOTS,
+    Fit,
+    Transport,
+    beyond_knee,
+    conditional,
+    curvature_of,
+    held_back,
+    inverse,
+    transport_of,
+)
+
+MEAN, INTERACTION, LOG_SCALE, SHAPE = range(4)  # the kinds of coefficient; each basis function of the shape is a kind
+_Z = KNOTS.clip(-3, 3)
+SHAPES = np.array([_Z, (_Z**2 - 1) / 2, (_Z**3 - 3 * _Z) / 6])  # Hermite polynomials, for the log slope at the knots
+KINDS = SHAPE + len(SHAPES)
+CONDITIONING_SPREAD = 2.5  # sd; the polynomial must hold beyond the points, or the fit could never learn of mass there
+EASING_PRIOR_SD = 0.3
+PRIOR_SD = 0.07  # of a coefficient that departs from the Gaussian; the prior's tails are heavy
+LINEAR_PRIOR_SD = 0.3
+LIGHTEST, HEAVIEST = 1 / 400, 1 / 2  # of the Student-t base's 1 / (degrees of freedom)
+POINTS_PER_COEFFICIENT = 2.5
+MOST_STEPS = 8
+STEP_LENGTHS = 1, 0.4, 0.1, 0.02  # shares of Newton's step, tried in turn
+LEAST_WEIGHT = 1 / 3  # of G, in a step's regression, so that points where the fit is too high still hold it back
+UNSEEN, LEAST_LOG = -1e4, -700  # stand for -inf: at a point that the fit cannot see, and where exp would give 0
+SMALL_GAIN, SMALL_DIVERGENCE = 0.1, 0.002  # a step that gains less than this share, or this much, is the last
+
+
+class Evaluations(NamedTuple):
+    """Points in the unconstrained coordinates. A density times a point's volume is its weight."""
+
+    points: np.ndarray
+    log_density: np.ndarray
+    log_volumes: np.ndarray
+
+
+def normalised(log_weights: np.ndarray) -> np.ndarray:
+    """Logs of weights that add up to 1."""
+    shifted = log_weights - log_weights.max()
+    return np.asarray(shifted - np.log(np.exp(shifted).sum()))
+
+
+@entry
+def _scores(
+    own: Transport,
+    points: Matrix,
+    tail: float,
+    white: Matrix,
+    units: Vector,
+    shapes: Stack,
+    terms: Indices,
+    out: Matrix,
+) -> None:
+    """Each row of `out` gets the fit's log-density, up to a constant, and then its derivative by each coefficient."""
+    size, knots = points.shape[1], len(KNOTS)
+    z, whitened, factors = np.empty(size), np.empty(size + 1), np.empty(KINDS * size)
+    by_feature, count = np.empty(len(own.features)), len(terms) // 3
+    for row in range(len(points)):
+        by_feature[:] = 0
+        log_jacobian = inverse(own, points[row], z)
+        radius = dot(z, z, size)
+        log_term, damping = np.log1p(tail * radius) / tail, (1 + size * tail) / (1 + tail * radius)
+        out[row, 0] = -0.5 * (1 + size * tail) * log_term - log_jacobian
+        for i in range(size):
+            _, scale, _ = conditional(own, i)
+            known = min(i, own.conditioning)
+            straight = dot(own.weights[i, 0], own.standard, i + 1)
+            straight += dot(own.curves[i], own.features, (known + 1) * (known + 2) // 2)
+            knot = int(min(max(z[i] - KNOTS[0], 0.0), knots - 1.0)) if np.isfinite(z[i]) else 0
+            offset = z[i] - KNOTS[knot]
+            curvature = curvature_of(own.slopes[i], knot, offset)
+            slope = own.slopes[i, knot] + curvature * offset
+            force = (damping * z[i] + curvature / slope) / slope
+            factors[MEAN * size + i], factors[INTERACTION * size + i] = force * units[i] / scale, force
+            factors[LOG_SCALE * size + i] = force * (own.standard[1 + i] - straight) / scale - 1
+            for k in range(1, (known + 1) * (known + 2) // 2):
+                by_feature[k] += force * (own.curves[i, k] / scale + dot(own.weights[i, 1 + k], own.standard, i + 1))
+                by_feature[k] += factors[LOG_SCALE * size + i] * own.log_scales[i, k]
+            for k in range(len(shapes)):
+                slopes, heights = shapes[k, i, :knots], shapes[k, i, knots:]
+                turn = (slopes[knot + 1] - slopes[knot]) * offset if knot < knots - 1 and offset > 0 else 0.0
+                rise = heights[knot] + offset * (slopes[knot] + turn / 2)
+                factors[(SHAPE + k) * size + i] = force * rise - (slopes[knot] + turn) / slope
+        for j in range(size + 1):
+            whitened[j] = dot(white[j], own.standard, j + 1)
+        out[row, 1 + count :] = 0
+        for variable in range(own.conditioning):
+            first = (variable + 1) * (variable + 2) // 2
+            total = by_feature[first] + 2 * held_back(own.features[first]) * by_feature[first + 1 + variable]
+            for other in range(own.conditioning):
+                if other != variable:
+                    product = (max(variable, other) + 1) * (max(variable, other) + 2) // 2 + 1 + min(variable, other)
+                    total += by_feature[product] * held_back(own.features[(other + 1) * (other + 2) // 2])
+            out[row, 1 + count + 2 * variable] = total * beyond_knee(-own.standard[1 + variable])
+            out[row, 2 + count + 2 * variable] = -total * beyond_knee(own.standard[1 + variable])
+        for k in range(count):
+            out[row, 1 + k] = factors[terms[3 * k]] * own.features[terms[3 * k + 1]] * whitened[terms[3 * k + 2]]
+        out[row, -1] = (log_term - damping * radius) / (2 * tail)
+
+
+@functools.cache
+def _terms(size: int, conditioning: int, interactions: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which (kind, coordinate, feature, 1 + earlier coordinate) are fitted: as a mask, as a list, and their priors."""
+    i, k, j = np.ogrid[:size, : FEATURES[conditioning], : size + 1]
+    known = k < np.array(FEATURES)[np.minimum(i, conditioning)]
+    linear = np.isin(k, [0, *FEATURES])  # each variable's first feature is itself
+    used = np.zeros((KINDS, size, FEATURES[conditioning], size + 1), bool)
+    used[MEAN] = ((k == 0) & (j <= i)) | (known & (j == 0))
+    used[INTERACTION] = (
+        interactions & (conditioning > 0) & (i > 0) & known & linear & (j <= i) & ((j == 0) | (j > conditioning))
+    )
+    used[LOG_SCALE] = known & (j == 0)
+    used[SHAPE:] = (k == 0) & (j == 0)
+    kinds, coordinates, features, earlier = np.nonzero(used)
+    degrees = (features > 0) * (2 - np.isin(features, FEATURES))
+    is_gaussian = np.isin(kinds, [MEAN, LOG_SCALE]) & (features == 0)
+    priors = np.append(
+        np.where(is_gaussian, LINEAR_PRIOR_SD, PRIOR_SD * CONDITIONING_SPREAD**degrees),
+        [EASING_PRIOR_SD] * 2 * conditioning + [PRIOR_SD],
+    )
+    return used, np.column_stack([kinds * size + coordinates, features, earlier]).ravel(), priors
+
+
+def coefficients_of(size: int, conditioning: int = 0, interactions: bool = False) -> int:
+    return len(_terms(size, conditioning, interactions)[2])
+
+
+def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weighted sums of products about the mean. They only steer a step, so single precision does, at half the cost."""
+    centred = np.subtract(rows, weights @ rows / weights.sum(), dtype=np.float32)
+    centred *= np.sqrt(weights + 1e-20).astype(np.float32)[:, None]
+    return (centred.T @ centred).astype(float)
+
+
+class Regression:
+    """The transports near a Gaussian that condition on the first `conditioning` coordinates of `order`."""
+
+    def __init__(
+        self, gaussian: Gaussian, order: np.ndarray, conditioning: int = 0, interactions: bool = False
+    ) -> None:
+        size = len(order)
+        ordered = Gaussian(gaussian.centre[order], gaussian.factor[order])
+        self.base = plain_fit(
+            ordered, spreads=np.where(np.arange(size) < conditioning, CONDITIONING_SPREAD, 1)
+        )._replace(order=order)
+        self.conditioning, self.interactions, self.units = (
+            conditioning,
+            interactions,
+            np.exp(self.base.log_scales[:, 0]),
+        )
+        # Coefficients act on the Gaussian's own noise, so that collinear coordinates do no harm.
+        self.white = np.eye(size + 1)
+        self.white[1:] = (self.white[1:] - self.base.weights[:, 0]) / self.units[:, None]
+        self.used, self.terms, self.priors = _terms(size, conditioning, interactions)
+        self.coefficients = np.append(np.zeros(len(self.priors) - 1), LIGHTEST)
+        self.fit, self.divergence, self.risk = self._fit(self.coefficients), np.inf, np.inf
+
+    @property
+    def dof(self) -> float:
+        return float(1 / self.coefficients[-1])
+
+    def _fit(self, coefficients: np.ndarray) -> Fit:
+        table = np.zeros(self.used.shape)
+        easing, count = np.zeros((len(FEATURES) - 1, 2)), len(self.terms) // 3
+        table[self.used], easing[: self.conditioning] = coefficients[:count], coefficients[count:-1].reshape(-1, 2)
+        means, log_scales = self.units[:, None, None] * table[MEAN], table[LOG_SCALE, :, :, 0].copy()
+        weights = np.concatenate([means[:, :1], table[INTERACTION]], axis=1) @ self.white
+        weights[:, 0] += self.base.weights[:, 0]
+        log_scales[:, 0] += self.base.log_scales[:, 0]
+        means[:, 0] = 0
+        slopes = np.exp(table[SHAPE:, :, 0, 0].T @ SHAPES)
+        return Fit(
+            *self.base[:3], weights, means[:, :, 0], log_scales, slopes, heights_of(slopes), np.array(0.0), easing
+        )
+
+    def _scored(self, fit: Fit, tail: float, points: np.ndarray) -> np.ndarray:
+        slopes, out = fit.slopes * SHAPES[:, None], np.empty((len(points), 1 + len(self.priors)))
+        shapes = np.concatenate([slopes, heights_of(slopes)], axis=2)
+        transport = transport_of(fit)
+        transport.conditioning = self.conditioning  # even while their coefficients are zero
+        _scores(transport, points, tail, self.white, self.units, shapes, self.terms, out)
+        if not np.isfinite(out.sum()):  # so far out that the fit cannot see it
+            out[~np.isfinite(out.sum(axis=1))] = np.append(UNSEEN, np.zeros(len(self.priors)))
+        return out
+
+    def _least_squares(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Coefficients from the points' places alone. From the Gaussian, the steps would not find a thin ridge."""
+        base, roots, table = self.base, np.sqrt(weights)[:, None], np.zeros(self.used.shape)
+        standard, features = design_of(
+            (points[:, base.order] - base.centre) / base.spread, base.easing[: self.conditioning]
+        )
+        white = standard @ self.white.T
+
+        def solved(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return np.linalg.lstsq(roots * design, roots[:, 0] * values)[0]
+
+        for i, noise in enumerate(white.T[1:]):
+            (feature, earlier), scaling = np.nonzero(self.used[MEAN, i]), self.used[LOG_SCALE, i, :, 0]
+            table[MEAN, i, feature, earlier] = terms = solved(design := features[:, feature] * white[:, earlier], noise)
+            log_sizes = np.log(np.abs(noise - design @ terms) + 1e-12) - MEAN_LOG_NORMAL
+            table[LOG_SCALE, i, scaling, 0] = solved(features[:, scaling], log_sizes)
+        return np.append(table[self.used], self.coefficients[self.used.sum() :])
+
+    def learn(self, data: Evaluations) -> Self:
+        """Also sets `divergence`, and `risk`, the divergence to expect on new points."""
+        log_p = np.maximum(normalised(data.log_density + data.log_volumes), LEAST_LOG)
+        p = np.exp(log_p)
+        scored = self._scored(self.fit, self.coefficients[-1], data.points)
+        log_g = normalised(scored[:, 0] + data.log_volumes)
+        divergence, count, fitted_terms = float(p @ (log_p - log_g)), 1.0, 0.0
+        if self.conditioning and self.risk == np.inf:
+            trial = self._least_squares(data.points, p)
+            new_scored = self._scored(fit := self._fit(trial), trial[-1], data.points)
+            new_log_g = normalised(new_scored[:, 0] + data.log_volumes)
+            if (new_divergence := float(p @ (log_p - new_log_g))) < divergence:
+                self.coefficients, self.fit = trial, fit
+                scored, log_g, divergence = new_scored, new_log_g, new_divergence
+        for _ in range(MOST_STEPS):
+            g, gaps = np.exp(log_g), np.maximum(np.abs(log_p - log_g), 1e-9)
+            # With the logarithmic mean of P and G as weights, a step is a regression of the log-density's residuals.
+            weights = np.maximum(np.maximum(p, g) * -np.expm1(-gaps) / gaps, g * LEAST_WEIGHT)
+            count = weights.sum() ** 2 / (weights @ weights)
+            ridges = (2 * divergence + 1e-6) / count / (self.coefficients**2 + self.priors**2)
+            gradient = (p - g) @ scored[:, 1:] - ridges * self.coefficients
+            hessian = _scatter(scored[:, 1:], weights)
+            information = hessian.diagonal() * (1 + 1e-5)  # more than its rounding, so that it stays definite
+            np.fill_diagonal(hessian, information + ridges)
+            fitted_terms, step = float(np.sum(information / (information + ridges))), self._step(hessian, gradient)
+            before = divergence + ridges @ self.coefficients**2 / 2
+            for length in STEP_LENGTHS:
+                trial = self.coefficients + length * step
+                new_scored = self._scored(fit := self._fit(trial), trial[-1], data.points)
+                new_log_g = normalised(new_scored[:, 0] + data.log_volumes)
+                new_divergence = float(p @ (log_p - new_log_g))
+                if (gain := before - new_divergence - ridges @ trial**2 / 2) > 0:
+                    break
+            else:
+                break
+            self.coefficients, self.fit, scored, log_g, divergence = trial, fit, new_scored, new_log_g, new_divergence
+            if min(gain, divergence) < SMALL_DIVERGENCE or (length == 1 and gain < SMALL_GAIN * divergence):
+                break
+        self.divergence, self.risk = divergence, divergence * (1 + fitted_terms / count) ** 2
+        return self
+
+    def _step(self, hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Newton's step, with the tail kept within its bounds."""
+        step, response = np.linalg.solve(hessian, np.column_stack([gradient, np.arange(len(gradient))[::-1] == 0])).T
+        tail = self.coefficients[-1] + step[-1]
+        return np.asarray(step + response / response[-1] * (min(max(tail, LIGHTEST), HEAVIEST) - tail))

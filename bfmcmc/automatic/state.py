@@ -1,0 +1,227 @@
+"""What a chain has learnt about its target, and how a window of draws changes that."""
+
+import numpy as np
+
+from ..core.chains.state import Tuning
+from .conditioning import conditional_fit, likely_conditioning
+from .moments import Gaussian, best_tails, log_student, lower_root, plain_fit, shaped, updated
+from .parameters import FIRST_DOF, AutomaticParameters, stacked
+from .transport import FEATURES, Fit, inverse_all
+from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, linearised, unconstrain_all
+
+NEAR_A_BOUND = 1e4  # sd; further off, a log would only lose digits
+DEFENSIVE = 0.15  # the weight of the straight fit beside a conditional one (Hesterberg 1995)
+LONGEST_MOVE, LONGEST_LOG_MOVE = 12.0, 2.5  # in sd, if the tails are light; and at least, on the log scale
+LIGHT_DOF, LIGHT_SLOPE = 10.0, 1.6  # a fit's tails are light with more degrees of freedom and no steeper shape
+# Degrees of freedom for each coordinate, since in many dimensions a t law's radius spreads far more than a Gaussian's.
+FIRST_DOF_EACH, MOST_DOF_EACH = 3, 6
+ROWS, ROWS_EACH, CONDITIONAL_ROWS_EACH = 300, 3, 8  # worth fitting to, and more for each effective draw
+FEWEST_ROWS, TRANSFORM_ROWS = 20, 1_000
+# The effective draws that each part of the fit needs. The first three need more for each coordinate.
+FOR_COMPONENT, FOR_CONDITIONING, FOR_TRANSFORM, FOR_TAILS, FOR_COMPONENT_SHAPE = 10, 15, 20, 50, 100
+MORE_EVIDENCE = 4  # times the effective draws that chose a transform, before it is chosen again
+ASSIGNING_DOF, SCORING_DOF = 8, 15  # heavy tails, so that a few far draws decide nothing
+PRIOR_HOPS, LEAST_WEIGHT = 20, 0.02  # moves between modes that the old weights are worth; and a floor, shared out
+LOG_PREFERENCE = 0.25  # in log-likelihood a draw, since a shape mends a skew but not a wall
+MOST_FLIPPED = 60  # coordinates, up to which each one's log is tried apart
+TRAINING_ROWS, STRETCHES, FOLDS = 1_500, 12, 3  # draws are held out in stretches, since neighbours are alike
+LEAST_GAIN = 0.1  # in held-out log-likelihood a draw, for one more conditioning variable
+HEAVY_DOF = 20  # with fewer, one heavy tail may beat the shapes
+
+
+def light_dof(size: int, conditioning: int) -> float:
+    """The most degrees of freedom that a fit's base gets. A conditional fit is less sure of its tails."""
+    return LIGHT_DOF + size if conditioning else FIRST_DOF + MOST_DOF_EACH * size
+
+
+class AdaptationState:
+    """A Gaussian for each mode in the unconstrained coordinates, from which the next fit starts."""
+
+    def __init__(self, parameters: AutomaticParameters, gaussians: list[Gaussian], mixture_weights: np.ndarray) -> None:
+        self.parameters, self.gaussians = parameters, gaussians
+        self.mixture_weights = mixture_weights / mixture_weights.sum()
+        self.fits = [plain_fit(*pair) for pair in zip(gaussians, np.log(self.mixture_weights), strict=True)]
+        self.dof, self.shift = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free), np.inf
+        self.defensive: Fit | None = None
+        self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
+        self.transform_evidence = 0.0  # the effective draws that last chose the transform
+        self.local = Gaussian(*linearised(parameters.transform, *gaussians[self.mixture_weights.argmax()]))
+        self.is_rough = self.is_ridge = False  # a scan found other peaks; the modes are points of one crest
+
+    @property
+    def conditioning(self) -> int:
+        return self.fits[0].conditioning
+
+    def components(self) -> list[Fit]:
+        """A conditional fit may be far too narrow where it extrapolates, so a linear one is mixed in."""
+        if not self.conditioning or self.defensive is None:
+            return self.fits
+        straight = self.defensive.padded(self.conditioning)._replace(log_weight=np.log(DEFENSIVE))
+        return [self.fits[0]._replace(log_weight=np.log(1 - DEFENSIVE)), straight]
+
+    def tuning(self) -> Tuning:
+        transform = self.parameters.transform
+        own = {
+            "kinds": transform.kinds,
+            "seams": transform.seams,
+            "longest": self._longest_moves(),
+            "local_factor": self.local.factor,
+        }
+        return stacked(self.components()) | own
+
+    def _longest_moves(self) -> np.ndarray:
+        """A heavy-tailed move would now and then ask for values that break the user's density."""
+        fit, kinds = self.fits[0], self.parameters.transform.kinds
+        if self.parameters.step.redraws:  # a redraw might never meet the limit
+            return np.full(len(kinds), np.inf)
+        sds = np.max([np.linalg.norm(gaussian.factor, axis=1) for gaussian in self.gaussians], axis=0)
+        plain = np.maximum((1 + self.conditioning) * self.spans, LONGEST_MOVE * sds)
+        if self.dof <= LIGHT_DOF or fit.slopes.max() >= LIGHT_SLOPE:
+            plain[fit.order[self.conditioning :]] = np.inf  # the others' scales are exponentials of those before
+        logged = np.maximum(self.spans, np.maximum(LONGEST_LOG_MOVE, LONGEST_MOVE / 2 * sds))
+        between_modes = np.ptp([gaussian.centre for gaussian in self.gaussians], axis=0)
+        return between_modes + np.where(kinds == LOGARITHMIC, logged, plain)
+
+    def learn(self, values: np.ndarray, effective: float, may_condition: bool) -> None:
+        transform, size = self.parameters.transform, values.shape[1]
+        rows = ROWS + (CONDITIONAL_ROWS_EACH if self.conditioning or may_condition else ROWS_EACH) * effective
+        values = values[:: max(1, int(len(values) / rows))]
+        if self.may_choose_transform(effective):
+            self.choose_transform(values, effective)
+        points = unconstrain_all(transform, values)[0]
+        inside = np.isfinite(points).all(axis=1)
+        if inside.sum() < FEWEST_ROWS:
+            return
+        points, values = points[inside], values[inside]
+        self.spans = np.ptp(points, axis=0)
+        if len(self.gaussians) > 1:
+            self._learn_components(points, effective)
+            return
+        self.gaussians[0], self.shift = updated(self.gaussians[0], points, effective)
+        self.learn_local(values, points, effective)
+        fit, self.defensive = plain_fit(self.gaussians[0]), None
+        if (may_condition or self.conditioning) and size > 1 and effective > FOR_CONDITIONING + size:
+            fit = _conditional_if_better(fit, points, effective)
+        self.fits, self.dof = _with_tails(fit, points, effective)
+
+    def learn_local(self, values: np.ndarray, points: np.ndarray, effective: float) -> None:
+        kinds = self.parameters.transform.kinds
+        if len(self.gaussians) == 1:
+            values = np.where(kinds == PERIODIC, points, values)
+            self.local = updated(self.local, values, effective)[0] if LOGARITHMIC in kinds else self.gaussians[0]
+
+    def _learn_components(self, points: np.ndarray, effective: float) -> None:
+        seen = [inverse_all(fit, points) for fit in self.fits]
+        nearest = np.argmax(
+            [log_student(noise, ASSIGNING_DOF) - log_jacobians for noise, log_jacobians in seen], axis=0
+        )
+        counts = np.bincount(nearest, minlength=len(self.fits)) / len(points)
+        hops = min(effective, float(np.count_nonzero(np.diff(nearest))))
+        weights = hops * counts + PRIOR_HOPS * self.mixture_weights + LEAST_WEIGHT * hops / len(counts)
+        self.mixture_weights = weights / weights.sum()
+        self.shift = 0.0
+        for component, weight in enumerate(counts):
+            own, fit = points[nearest == component], self.fits[component]
+            if weight * effective > FOR_COMPONENT + points.shape[1]:
+                self.gaussians[component], shift = updated(self.gaussians[component], own, weight * effective)
+                fit, self.shift = plain_fit(self.gaussians[component]), max(self.shift, shift)
+                if weight * effective > FOR_COMPONENT_SHAPE:
+                    fit = shaped(fit, inverse_all(fit, own)[0], weight * effective)
+            self.fits[component] = fit._replace(log_weight=np.log(self.mixture_weights[component]))
+
+    def may_choose_transform(self, effective: float) -> bool:
+        needed = max(FOR_TRANSFORM + 2 * len(self.spans), MORE_EVIDENCE * self.transform_evidence)
+        return len(self.gaussians) == 1 and effective > needed
+
+    def choose_transform(self, values: np.ndarray, effective: float, keep_logs: bool = False) -> None:
+        """Take logs of the coordinates that are more Gaussian for it, and cut each circle opposite its draws."""
+        transform, able, self.transform_evidence = self.parameters.transform, self.parameters.bounded, effective
+        old = {"kinds": transform.kinds, "seams": transform.seams}
+        values = values[:: 1 + len(values) // TRANSFORM_ROWS]
+        if PERIODIC in transform.kinds:
+            periods = np.where(transform.kinds == PERIODIC, transform.upper - transform.lower, 1)
+            turns = np.angle(np.exp(2j * np.pi * (values - transform.seams) / periods).mean(axis=0)) / (2 * np.pi) % 1
+            transform.seams = transform.seams + periods * (turns - 0.5) * (transform.kinds == PERIODIC)
+            self.gaussians[0] = self.gaussians[0]._replace(centre=unconstrain_all(transform, values)[0].mean(axis=0))
+        if not able.any():
+            return
+        transform.kinds = np.where(able, LOGARITHMIC, old["kinds"])
+        logged, log_jacobians = unconstrain_all(transform, values)
+        transform.kinds = old["kinds"]
+        if not np.isfinite(logged).all():
+            return
+        able = able & (log_jacobians.min(axis=0) < np.log(NEAR_A_BOUND * values.std(axis=0) + 1e-300))
+        chosen = _more_gaussian(values, logged, log_jacobians.mean(axis=0), able, old["kinds"] == LOGARITHMIC)
+        chosen = chosen | (keep_logs & (old["kinds"] == LOGARITHMIC))
+        kinds = np.where(old["kinds"] == PERIODIC, PERIODIC, np.where(chosen, LOGARITHMIC, IDENTITY))
+        if (kinds != old["kinds"]).any():
+            transform.kinds = kinds
+            points = unconstrain_all(transform, values)[0]
+            centre = points.mean(axis=0)
+            root = lower_root((points - centre) / np.sqrt(len(points)))
+            self.gaussians[0] = Gaussian(centre, root + 1e-9 * np.diag(points.std(axis=0)))
+
+
+def _more_gaussian(
+    values: np.ndarray, logged: np.ndarray, log_jacobians: np.ndarray, able: np.ndarray, now: np.ndarray
+) -> np.ndarray:
+    """Which coordinates to take logs of."""
+    size, both = values.shape[1], np.hstack([values, logged])
+    spread = both.std(axis=0) + 1e-300
+    both = (both - both.mean(axis=0)) / spread
+    correlation = both.T @ both / len(both) + 1e-13 * np.eye(2 * size)
+    costs = np.log(spread) + np.append(np.zeros(size), log_jacobians - LOG_PREFERENCE)
+
+    def cost(chosen: np.ndarray) -> float:
+        columns = np.arange(size) + size * chosen
+        return 0.5 * np.linalg.slogdet(correlation[columns][:, columns])[1] + costs[columns].sum()
+
+    best = min([now & able, able, able & False], key=cost)
+    least = cost(best)
+    for i in np.flatnonzero(able) if size <= MOST_FLIPPED else ():
+        if (trial := cost(other := best ^ (np.arange(size) == i))) < least:
+            best, least = other, trial
+    return best
+
+
+def _log_likelihood(fit: Fit, points: np.ndarray) -> float:
+    noise, log_jacobians = inverse_all(fit, points)
+    return float(np.mean(log_student(noise, SCORING_DOF) - log_jacobians))
+
+
+def _conditional_if_better(straight: Fit, points: np.ndarray, effective: float) -> Fit:
+    """Add conditioning variables while they help on draws that the fit has not seen."""
+    seen = np.arange(len(points)) * STRETCHES // len(points) % FOLDS != 1
+    train, test, size = points[seen][:: 1 + len(points) // TRAINING_ROWS], points[~seen], points.shape[1]
+    ranked, conditioning = likely_conditioning(points, effective), np.empty(0, int)
+    if not len(ranked):
+        return straight
+    best = _log_likelihood(conditional_fit(train, conditioning, effective, rough=True), test)
+    for _ in range(min(len(FEATURES) - 1, size - 1, len(ranked))):
+        others = [np.append(conditioning, variable) for variable in ranked if variable not in conditioning][:2]
+        fits = [conditional_fit(train, other, (FOLDS - 1) / FOLDS * effective, rough=True) for other in others]
+        scores = [_log_likelihood(fit, test) for fit in fits]
+        if not max(scores) > best + LEAST_GAIN:
+            break
+        best, conditioning = max(scores), others[int(np.argmax(scores))]
+    if not len(conditioning):
+        return straight
+    fit = conditional_fit(points, conditioning, effective)
+    with np.errstate(all="ignore"):  # its regressions can diverge
+        return fit if _log_likelihood(fit, test) > _log_likelihood(straight, test) else straight
+
+
+def _with_tails(fit: Fit, points: np.ndarray, effective: float) -> tuple[list[Fit], float]:
+    """Either one heavy tail for all coordinates, or a shape for each."""
+    light = light_dof(points.shape[1], fit.conditioning)
+    if effective < FOR_TAILS:
+        return [fit], light
+    noise, log_jacobians = inverse_all(fit, points)
+    dof, log_scale, score = best_tails(noise)
+    formed = shaped(fit, noise, effective)
+    if dof < HEAVY_DOF:
+        new_noise, new_jacobians = inverse_all(formed, points)
+        if best_tails(new_noise)[2] + np.mean(log_jacobians - new_jacobians) < score:
+            log_scales = fit.log_scales + log_scale * (np.arange(fit.log_scales.shape[1]) == 0)
+            return [fit._replace(log_scales=log_scales)], dof
+    return [formed], light

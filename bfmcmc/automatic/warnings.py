@@ -1,0 +1,57 @@
+"""What a finished warm-up can see that the draws may get wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.chains.problem import Problem
+from .conditioning import log_narrowing
+from .modes import MOST_MODES
+from .state import AdaptationState
+from .unconstraining import LOGARITHMIC, unconstrain_all
+
+FUNNEL = 6.5  # the narrowing at which the end of a neck has been seen to go missing
+UNIFORM_POINTS = 5  # draws at which an equal density is no accident
+MOST_PRESSED = 0.003  # of the draws; about as many again are then lost
+TOO_MANY_MODES = (
+    f"The target has {MOST_MODES} modes or more, and warm-up looks for no more than that, so the draws may miss some. "
+    "Break any symmetry with Ordered, or use RepellingAttracting."
+)
+ADVICE = (
+    "Raise budget (and warmup, if you set it), start nearer the mode, or reparameterise the model. If the density has "
+    "no finite integral, add a prior or a bound."
+)
+UNSETTLED = f"Warm-up used up its budget before the fit settled. {ADVICE}"
+TOO_SLOW = f"The chains mix too slowly for the budget to thin them enough. {ADVICE}"
+
+
+def about_draws(state: AdaptationState, problem: Problem, values: np.ndarray) -> Iterator[str]:
+    support = problem.constraints
+    transform, free, fit = state.parameters.transform, support.free, state.fits[0]
+    points, log_rooms = unconstrain_all(transform, values)
+    draws = support.completed(values)
+    # Mass that floats cannot tell from a bound is lost. A solved coordinate is only as fine as the terms of its sum.
+    rooms, sizes = np.minimum(draws - support.lower, support.upper - draws), np.abs(draws)
+    rooms[:, free] = np.where(transform.kinds == LOGARITHMIC, np.exp(log_rooms), np.inf)
+    if len(support.dependent):
+        sizes[:, support.dependent] = np.abs(support.intercepts) + np.abs(values) @ np.abs(support.weights).T
+    pressed = (rooms < np.maximum(1e-120, 1e-14 * sizes)).mean(axis=0) * ~support.fixed
+    if pressed.max() > MOST_PRESSED:
+        yield (
+            f"Coordinate {pressed.argmax()} has mass within rounding of a bound, so the density "
+            "may have no finite integral there. If it has, sample the log of the distance to that bound."
+        )
+    # No chain can tell that it never reached the end of a neck, so a deep one is always reported.
+    is_deep = state.conditioning and log_narrowing(fit, points, log_rooms).max() > np.log(FUNNEL)
+    if is_deep and not _is_uniform(problem, draws):
+        yield (
+            f"The target is a funnel along coordinate {free[fit.order[0]]}, and the draws may miss a few per cent of "
+            "its mass at the narrow end. Sample the coordinates that narrow in units of their scale (the "
+            "non-centred form)."
+        )
+
+
+def _is_uniform(problem: Problem, draws: np.ndarray) -> bool:
+    """A polytope narrows toward a corner too, but a uniform law presses no mass into it."""
+    ends = draws[np.linspace(0, len(draws) - 1, UNIFORM_POINTS, dtype=int)]
+    return problem.model is not None and len({problem.model.at(point) for point in ends}) == 1

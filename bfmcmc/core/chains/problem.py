@@ -1,0 +1,225 @@
+"""A sampling problem: everything that stays fixed while chains run, checked to fit together."""
+
+import contextlib
+import copy
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import arguments
+from ..native.calls import one_number
+from ..native.composing import data_for
+from ..native.jit import require_compiler
+from ..native.parallel import turn
+from ..supports import Constraints
+from ..supports.equalities import solved
+from .intractable import Intractable
+from .outputs import AdaptedDensity, Outputs
+from .parts import Proposal, Rule
+from .state import Trace
+
+LOOP_CAP = 1_000_000
+BUDGET = 2_000_000  # density calls for each chain, where the user sets no limit
+GUARD = 256  # values after a point, to catch a compiled function that reads past its end
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """The user's functions and data that define the target."""
+
+    log_density: Callable[..., Any] | Intractable
+    block_log_density: Callable[..., Any] | None = None
+    data: Any = None
+    target_coin: Callable[..., Any] | Intractable | None = None
+    normaliser: Intractable | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("log_density", "block_log_density", "target_coin", "normaliser"):
+            if isinstance(given := getattr(self, name), Intractable):
+                if given.argument != name:
+                    raise TypeError(f"pass {type(given).__name__} as {given.argument}, not as {name}")
+            elif name == "normaliser" and given is not None:
+                raise TypeError(f"normaliser must be a Simulator(log_f, simulate), not {given!r}")
+            elif name == "log_density" or given is not None:
+                arguments.function(given, name)
+
+    @property
+    def intractable(self) -> list[Intractable]:
+        """The one nearest to the rule comes first."""
+        return [part for part in (self.target_coin, self.normaliser, self.log_density) if isinstance(part, Intractable)]
+
+    @property
+    def has_density(self) -> bool:
+        """Whether `at` gives the target itself, and not a bound, an estimate or a part of it."""
+        return self.target_coin is None and not self.intractable
+
+    @property
+    def is_estimated(self) -> bool:
+        return isinstance(self.log_density, Intractable)
+
+    @property
+    def density(self) -> Callable[..., Any]:
+        """The function in the density's place. It takes a generator if it is an estimate."""
+        return self.log_density.functions()[0] if isinstance(self.log_density, Intractable) else self.log_density
+
+    @property
+    def single_coin(self) -> Callable[..., Any] | None:
+        return None if isinstance(self.target_coin, Intractable) else self.target_coin
+
+    def at(self, point: np.ndarray, *block: int, beyond: float = np.nan, seed: Any = 0) -> float:
+        """`seed` fixes the random numbers of an estimate."""
+        function: Any = self.block_log_density if block else self.density
+        extra: tuple[Any, ...] = (np.random.default_rng(seed),) if self.is_estimated else ()
+        extra += data_for(function, self.data)
+        guarded = np.append(point, np.full(GUARD, beyond))[: len(point)]
+        with turn([function]):
+            return one_number(function(guarded, *block, *extra))
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    model: Model | None  # None in a loaded run, until the user gives it again
+    proposal: Proposal
+    rule: Rule
+    constraints: Constraints
+    blocks: list[np.ndarray]
+    warmup: int
+    thin: int
+    loop_cap: int
+    outputs: Outputs = dataclasses.field(default_factory=Outputs)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.constraints.lower)
+
+    @property
+    def bytes_per_draw(self) -> int:
+        return 8 * (self.dimension + self.outputs.width) + 12
+
+    def empty_trace(self, *shape: int) -> Trace:
+        return Trace.zeros(*shape, self.dimension, derived=self.outputs.width)
+
+    def with_density(self, function: Any, outputs: Outputs) -> "Problem":
+        """`function` is the user's own, which takes and returns what `outputs` says."""
+        assert self.model is not None
+        model = dataclasses.replace(self.model, log_density=AdaptedDensity(function, outputs))
+        return dataclasses.replace(self, model=model, outputs=outputs)
+
+    @property
+    def wrapping(self) -> np.ndarray:
+        """Whether each coordinate's moves wrap round. For some proposals a period is just a pair of bounds."""
+        return self.constraints.periodic & (not self.proposal.sees_whole_block)
+
+    def functions(self) -> list[Any]:
+        """Every function of the user's that a chain calls."""
+        assert self.model is not None
+        own = [self.model.density, self.model.block_log_density, self.model.single_coin, self.constraints.predicate]
+        own += [function for part in self.model.intractable for function in part.functions()]
+        return [f for f in [*own, *self.proposal.functions(), *self.rule.functions()] if f is not None]
+
+    def turn(self) -> contextlib.AbstractContextManager[None]:
+        """Hold this while calling them from Python."""
+        return turn(self.functions())
+
+    def repeats_last(self, number: int) -> bool:
+        return number > 0 and np.array_equal(self.blocks[number], self.blocks[number - 1])
+
+
+def define_problem(
+    model: Model,
+    proposal: Proposal,
+    rule: Rule,
+    dimension: int,
+    blocks: Any = None,
+    warmup: int = 0,
+    thin: int = 1,
+    loop_cap: int = LOOP_CAP,
+    starts: np.ndarray | None = None,
+) -> Problem:
+    require_compiler()
+    constraints = solved(proposal.support.constraints(dimension), starts)
+    problem = Problem(
+        model=model,
+        proposal=copy.copy(proposal),  # the user may go on to change theirs
+        rule=rule,
+        constraints=constraints,
+        blocks=_free_blocks(_checked_blocks(blocks, dimension), constraints, model, proposal),
+        warmup=arguments.count(warmup, "warmup", 0),
+        thin=arguments.count(thin, "thin", 1),
+        loop_cap=arguments.loop_cap(loop_cap),
+    )
+    for part in model.intractable:
+        part.require_fitting(problem)
+    _require_fitting_rule(problem)
+    return problem
+
+
+def dimension_of(proposal: Proposal, points: np.ndarray | None, otherwise: int | None = 1) -> int:
+    """The number of coordinates, which the start, the proposal and the support must agree on."""
+    if not isinstance(proposal, Proposal):
+        raise TypeError(f"proposal must be a proposal, such as TruncatedGaussian(cov, support), not {proposal!r}")
+    stated = {"the start": points.shape[-1] if points is not None and points.ndim else None} | proposal.dimensions()
+    sizes = {size for size in stated.values() if size is not None}
+    if len(sizes) > 1:
+        found = ", ".join(f"{name} has {size}" for name, size in stated.items() if size is not None)
+        raise ValueError(f"the numbers of coordinates differ: {found}. Several starts go in one row each")
+    if not (size := sizes.pop() if sizes else otherwise):
+        raise ValueError(
+            "initial is None, and nothing tells the number of coordinates. Give a start, names, or a support "
+            "with a bound for each coordinate"
+        )
+    return size
+
+
+def _checked_blocks(blocks: Any, dimension: int) -> list[np.ndarray]:
+    if blocks is None:
+        return [np.arange(dimension)]
+    if isinstance(blocks, str) or not np.iterable(blocks):
+        raise TypeError(f"blocks must be a list of index lists, such as [[0, 1], [2]], not {blocks!r}")
+    checked = [arguments.indices(block, f"blocks[{number}]") for number, block in enumerate(blocks)]
+    named = {index for block in checked for index in block.tolist()}
+    if named and max(named) >= dimension:
+        raise ValueError(f"blocks name coordinate {max(named)}, but they run from 0 to {dimension - 1}")
+    if missed := sorted(set(range(dimension)) - named):
+        raise ValueError(f"blocks miss coordinates {missed}, which would never move; add them to a block")
+    return checked
+
+
+def _free_blocks(blocks: list[np.ndarray], support: Constraints, model: Model, proposal: Proposal) -> list[np.ndarray]:
+    """The blocks without the coordinates that equalities settle."""
+    if len(free := support.free) == len(support.lower):
+        return blocks
+    if proposal.sees_whole_block:
+        raise ValueError(
+            f"{type(proposal).__name__} cannot keep to equalities: its support has no volume. Remove one coordinate "
+            "for each, and compute it inside the density"
+        )
+    blocks = [block[np.isin(block, free)] for block in blocks]
+    if model.block_log_density is not None and (len(support.dependent) or not all(map(len, blocks))):
+        raise ValueError(
+            "block_log_density cannot be used when equalities tie coordinates together or fix a whole block; "
+            "leave it out"
+        )
+    return [block for block in blocks if len(block)]
+
+
+def _misfit(rule: Rule | type[Rule], problem: Problem) -> str | None:
+    if rule.needs_density and problem.model and problem.model.target_coin:
+        return "target_coin: it needs the density itself, not a bound"
+    for part in problem.model.intractable if problem.model else ():
+        if reason := part.misfit(problem, rule):
+            return reason
+    reason = rule.misfit(problem)
+    return reason and f"this {type(problem.proposal).__name__}: {reason}"
+
+
+def _require_fitting_rule(problem: Problem) -> None:
+    if reason := _misfit(problem.rule, problem):
+        fitting = [
+            f"{name}({', '.join(field.name for field in dataclasses.fields(kind))})"
+            for name, kind in Rule.kinds.items()
+            if kind is not Rule and kind.exact and not _misfit(kind, problem)
+        ]
+        raise ValueError(f"{problem.rule} does not fit {reason}. Exact rules that do: {', '.join(sorted(fitting))}")

@@ -1,0 +1,146 @@
+"""Faults that the draws alone cannot show, so that the density is asked at a few more points, once for each run."""
+
+import dataclasses
+import math
+import weakref
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....core.chains.checks import HARMLESS_NOISE, RANDOM, random_density
+from ..estimates import ROUGH_BATCHES, rough_rows
+from ..record import Record
+from .evaluator import Evaluator
+from .missed_mass import missed_mass
+from .tails import heavy_tail
+from .traces import is_constant
+
+OPENING = "A check after the run found that "
+ROUNDED = "log_density is rounded"
+COARSE = 0.25  # steps of this size in the log-density change a variance by up to about 1%
+LEAST_LADDER = 4.0  # steps that span less than this in all are more likely the model's own
+HALVINGS = 30
+TURNS = (2 * math.pi, 360.0)
+WIDEST_ANGLE = 1e5  # sd; a bound further off stands for infinity, and is not probed
+
+_found: weakref.WeakKeyDictionary[Record, tuple[list[str], int]] = weakref.WeakKeyDictionary()
+
+
+def _randomness(run: Record, evaluator: Evaluator) -> str | None:
+    """At the start a simulation may have given the same value every time."""
+    for chain in range(len(run.states)):
+        point, recorded = run.draws[chain, -1], run.log_density[chain, -1]
+        if abs((value := evaluator.at(point[evaluator.free])) - recorded) > 5 * HARMLESS_NOISE:
+            values = [value, *(evaluator.at(point[evaluator.free]) for _ in range(3))]
+            if len(set(values)) > 1 and not np.isnan(values).any():
+                return random_density(point, [recorded, *values])
+            evaluator.model = None  # its data have changed since the run, so it has nothing to say of the draws
+    return None
+
+
+def _jump(evaluator: Evaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
+    """What is left of the change between two points once they have closed in on it, and where."""
+    ends, levels = ends.copy(), levels.copy()
+    for _ in range(HALVINGS):
+        level = evaluator.at(middle := ends.mean(axis=0))
+        nearer = np.abs(levels - level).argmin()
+        ends[nearer], levels[nearer] = middle, level
+        if not abs(levels[1] - levels[0]) > COARSE / 2:
+            break
+    return abs(levels[1] - levels[0]), ends[0]
+
+
+def _rounding(run: Record, evaluator: Evaluator) -> str | None:
+    """Steps of a power of two. A model's own steps lie at round values of a coordinate."""
+    levels = np.unique(run.log_density)
+    size = abs(levels[-1])
+    spacings = np.spacing(size), np.spacing(size) * 2.0**29  # of doubles and of singles
+    step = np.diff(levels).min() if len(levels) > 1 else 0.0
+    if not (step >= COARSE and step in spacings):
+        is_ladder = step >= COARSE and step * len(levels) >= LEAST_LADDER
+        if not (is_ladder or (spacings[1] >= COARSE and len(levels) > 1)):
+            return None
+        for points, heights in zip(run.draws[:, :, evaluator.free], run.log_density, strict=True):
+            extremes = [heights.argmin(), heights.argmax()]
+            step, place = _jump(evaluator, points[extremes], heights[extremes])
+            is_power = step > COARSE / 2 and abs(step / 2.0 ** round(math.log2(step)) - 1) < 1e-3
+            if is_power and np.abs(100 * place - np.round(100 * place)).min() > 1e-4:
+                break
+        else:
+            return None
+    return (
+        f"{ROUNDED}: it moves in steps of {step:.3g}, so the draws follow a staircase and not the target. Compute it "
+        "in double precision (float64), and leave large constants out of its terms."
+    )
+
+
+def _joins_up(evaluator: Evaluator, point: np.ndarray, index: int, far_end: float) -> bool | None:
+    """Whether the density falls away from `point` and is back as high at `far_end`; None if it cannot be asked."""
+    way = point[index] + np.array([0, 0.25, 0.5, 0.75, 1 - 1e-9]) * (far_end - point[index])
+    levels = [evaluator.moved(point, index, value) for value in way]
+    return None if np.isnan(levels).any() else min(levels[1:-1]) < levels[0] - 2 < levels[-1]
+
+
+def _cut_angle(run: Record, evaluator: Evaluator, index: int) -> str | None:
+    """A chain that presses on one bound and never nears the other, though the density is as high there."""
+    support = run.problem.constraints
+    ends = support.lower[index], support.upper[index]
+    if not 0 < (width := ends[1] - ends[0]) < math.inf or support.periodic[index]:
+        return None
+    is_a_turn = any(math.isclose(width, turn, rel_tol=0.01) for turn in TURNS)
+    for draws in run.draws:
+        values = draws[:, index]
+        for near, far in (ends, ends[::-1]):
+            gaps, sd = np.abs(values - near), values.std()
+            if gaps.min() < sd / 4 and np.abs(values - far).min() > sd and width < WIDEST_ANGLE * sd:
+                joined = _joins_up(evaluator, draws[gaps.argmin()], index, far)
+                if not (is_a_turn if joined is None else joined):
+                    return None
+                return (
+                    f"{run.names[index]} looks like an angle that its bounds cut in two: a chain presses on "
+                    f"{near:.6g} and misses the mass at {far:.6g}. Declare it with Periodic in the support. If it does "
+                    "not wrap around, it has a mode at each end: use RepellingAttracting."
+                )
+    return None
+
+
+def _signs(run: Record, evaluator: Evaluator) -> Iterator[str | None]:
+    """The most telling cause comes first."""
+    if run.has_density:
+        yield _randomness(run, evaluator)
+        yield _rounding(run, evaluator)
+        if is_constant(run) and run.problem.constraints.predicate is None:
+            return  # a uniform law on a convex set has nothing to hide
+    varying = np.flatnonzero(~run.problem.constraints.fixed).tolist()
+    rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
+    yield from (_cut_angle(run, evaluator, index) for index in varying)
+    yield from (heavy_tail(run, evaluator, index, row) for index, row in rows.items())
+    yield missed_mass(run, evaluator, rows)
+
+
+def said(text: str) -> bool:
+    return text.startswith(OPENING)
+
+
+def _probed(run: Record) -> tuple[list[str], int]:
+    if run not in _found:
+        evaluator, sign = Evaluator(run), None
+        is_random = any(text.startswith(RANDOM) for text in run.states[0].warnings)
+        if run.draws.shape[1] >= 2 * ROUGH_BATCHES and not is_random:
+            with np.errstate(all="ignore"):
+                sign = next(filter(None, _signs(run, evaluator)), None)
+        _found[run] = [OPENING + sign] if sign else [], evaluator.calls
+    return _found[run]
+
+
+def findings(run: Record) -> list[str]:
+    """A loaded run has no density to ask, so it repeats what `sample` found."""
+    kept = [text for text in run.states[0].warnings if said(text)]
+    return kept if kept and run.problem.model is None else _probed(run)[0]
+
+
+def keep_in_states(run: Record) -> None:
+    """So that the calls are counted, and a run file holds what they found."""
+    (found, calls), state = _probed(run), run.states[0]
+    texts = (*(text for text in state.warnings if not said(text)), *found)
+    run.states[0] = dataclasses.replace(state, warnings=texts, density_calls=state.density_calls + calls)

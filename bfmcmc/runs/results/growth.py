@@ -1,0 +1,90 @@
+"""A run while it grows: the room for its draws, its chains' jobs and, if it was asked for an ESS, its rounds."""
+
+from typing import Any
+
+import numpy as np
+import psutil
+
+from ...core.chains.problem import Problem
+from ...core.chains.state import Trace
+from ..workers.job import ChainJob
+from .checkpoint import Checkpoint
+from .record import Record
+from .stopping import Goal
+
+
+class Growth:
+    """Takes each chain of `run` to `end` draws, or to where that goal stops it."""
+
+    def __init__(self, run: Record, problem: Problem, end: int | Goal, keep: bool, saver: Checkpoint | None) -> None:
+        self.run, self.problem, self.saver = run, problem, saver
+        self.goal = end if isinstance(end, Goal) else None
+        self.length = end.first_round(problem, len(run.states)) if isinstance(end, Goal) else end
+        # A stopped chain's state can be behind its draws, which it then makes again.
+        self.resumes = [state.draws - run.skipped for state in run.states]
+        self.dropped = 0 if keep else min(run.lengths)
+        self.base = base = min(self.dropped, *self.resumes)
+        self.trace = self._room()
+        self.jobs = []
+        for chain, (state, length) in enumerate(zip(run.states, run.lengths, strict=True)):
+            kept = run.trace.part((chain, slice(max(base, 0), length)))
+            self.trace.fill((chain, slice(max(base, 0) - base, length - base)), kept)
+            self.jobs.append(ChainJob(problem, state, run.skipped + self.length, self._rest_of(chain)))
+
+    def _room(self) -> Trace:
+        chains, rows = len(self.run.states), max(self.length, *self.run.lengths) - self.base
+        needed, free = chains * rows * self.problem.bytes_per_draw, psutil.virtual_memory().available
+        if needed > free:
+            raise MemoryError(
+                f"{chains} chains of {rows:,} draws in {self.problem.dimension} dimensions need {needed / 1e9:,.1f} "
+                f"GB, and {free / 1e9:,.1f} GB are free. Ask for fewer draws, and raise thin to run just as long"
+            )
+        return self.problem.empty_trace(chains, rows)
+
+    def _rest_of(self, chain: int) -> Trace:
+        return self.trace.part((chain, slice(self.resumes[chain] - self.base, None)))
+
+    def next_round(self) -> bool:
+        if self.goal is None:
+            return False
+        states = [job.state for job in self.jobs]
+        draws = self.trace.draws[:, -self.base : self.length - self.base]
+        if not self.goal.go_on(draws, self.problem, states, self.run.skipped, min(self.run.lengths)):
+            return False
+        self.length, earlier = self.goal.draws, self.trace
+        if self.length - self.base > earlier.draws.shape[1]:
+            longer = self._room()
+            longer.fill((slice(None), slice(earlier.draws.shape[1])), earlier)
+            self.trace = longer
+        for chain, job in enumerate(self.jobs):
+            job.trace, job.final_draws = self._rest_of(chain), self.run.skipped + self.length
+        return True
+
+    def forecast(self) -> tuple[int | None, str]:
+        if (goal := self.goal) is None:
+            return self.run.skipped + self.length, ""
+        if goal.forecast is None or goal.lowest is None:
+            return None, ""
+        return self.run.skipped + goal.forecast, f"ESS {int(goal.lowest.ess):,} of {goal.ess:,}"
+
+    def fields(self) -> dict[str, Any]:
+        """Those of the run so far."""
+        states = [job.resumable_state() for job in self.jobs]  # first, so that no state is ahead of its draws
+        lengths = np.maximum(self.run.lengths, np.add(self.resumes, [job.kept for job in self.jobs])) - self.dropped
+        return {
+            "problem": self.problem,
+            "states": states,
+            "trace": self.trace.part((slice(None), slice(self.dropped - self.base, None))),
+            "lengths": lengths.tolist(),
+            "names": self.run.names,
+            "seed": self.run.seed,
+            "skipped": self.run.skipped + self.dropped,
+        }
+
+    def save(self) -> None:
+        if self.saver:
+            self.saver.save(Record(**self.fields()))
+
+    def save_if_due(self) -> None:
+        if self.saver and self.saver.is_due():
+            self.save()

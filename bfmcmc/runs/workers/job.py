@@ -1,0 +1,152 @@
+"""The chain driver: advances one chain in short slices, so that Python is never far away."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...core.chains.engine import Engine
+from ...core.chains.outputs import AdaptedDensity, Value
+from ...core.chains.problem import Problem
+from ...core.chains.state import ChainState, Trace
+from ...core.native.call_log import CAPACITY, CallLog
+from ...core.native.calls import is_compiled
+from ...core.native.composing import data_for
+from ...core.native.parallel import turn
+
+SLICE_SECONDS = 0.1
+QUICK_CALL_SECONDS = 1e-5  # a compiled density that is faster is not watched after warm-up, which would slow it
+
+
+class ChainJob:
+    """Takes a chain from `state` to `final_draws` in all, filling `trace` from its first row.
+
+    `state` is replaced only after a whole slice, so it is always one that the chain can go on from.
+    Where the slices end has no effect on the draws.
+    """
+
+    def __init__(
+        self, problem: Problem, state: ChainState, final_draws: int, trace: Trace, log: CallLog | None = None
+    ) -> None:
+        assert problem.model is not None
+        self.problem, self.model, self.final_draws, self.trace = problem, problem.model, final_draws, trace
+        self.state, self.kept = dataclasses.replace(state, warmup_log={}), 0
+        self.can_replay = not (state.warmed_up or self.model.is_estimated)  # an estimate uses the chain's generator
+        self.log = log or CallLog(problem.dimension, CAPACITY * self.can_replay)
+        self.log.restore(state.warmup_log)
+        self.lockstep: Callable[[np.ndarray], Value] | None = None  # if set, it stands for the density
+        self.derived: dict[bytes, np.ndarray] = {}  # at the points of this slice
+
+    @property
+    def finished(self) -> bool:
+        return self.state.warmed_up and self.state.draws >= self.final_draws
+
+    def sweeps_to(self, draws: int) -> int:
+        return max(0, draws * self.state.thin - self.state.sweeps)
+
+    @property
+    def calls(self) -> int:
+        return self.state.density_calls + (0 if self.state.warmed_up else max(self.log.asked, self.log.held))
+
+    def resumable_state(self) -> ChainState:
+        """In warm-up, that is the start and the log of the calls since."""
+        state = self.state
+        return state if state.warmed_up else dataclasses.replace(state, warmup_log=self.log.saved())
+
+    def share_log(self, path: str) -> None:
+        shared = CallLog(self.problem.dimension, CAPACITY * self.can_replay, path)
+        shared.restore(self.log.saved())
+        self.log = shared
+
+    def take(self, state: ChainState, trace: Trace) -> None:
+        """Work that another process did."""
+        self.trace.fill(slice(self.kept, self.kept + len(trace.draws)), trace)
+        self.log.restore(state.warmup_log)
+        self.kept, self.state = self.kept + len(trace.draws), dataclasses.replace(state, warmup_log={})
+
+    def slices(self, stop: np.ndarray) -> Iterator[None]:
+        slices = self._slices(Engine(self._own_problem(), self.state, stop))
+        functions = [] if self.lockstep else self.problem.functions()  # chains in step take turns already
+        while True:
+            with turn(functions):
+                try:
+                    if next(slices, True):
+                        return
+                finally:
+                    self.log.rest()
+            yield
+
+    def _slices(self, engine: Engine) -> Iterator[None]:
+        target = engine.target
+        unlogged = {"density": target.density, "block_density": target.block_density}
+        yield
+        if not self.state.warmed_up:
+            engine.log_calls(self.log)
+            yield from self._warm_up(engine)
+            target.set(**unlogged)
+        is_quick = self.state.seconds <= QUICK_CALL_SECONDS * self.state.density_calls
+        if is_quick and is_compiled(self.model.density):
+            yield from self._draw(engine, sweeps=4)
+        else:
+            engine.log_calls(self.log)
+            yield from self._draw(engine, sweeps=1)
+
+    def _warm_up(self, engine: Engine) -> Iterator[None]:
+        seconds, started = 0.0, time.perf_counter()
+        self.log.memory.recording = True
+        for _ in engine.warm_up():
+            if (elapsed := time.perf_counter() - started) > SLICE_SECONDS:
+                yield
+                seconds, started = seconds + elapsed, time.perf_counter()
+        self.log.memory.recording = False
+        engine.clear_tallies()
+        engine.warmup_calls = engine.target.calls
+        self.state = engine.state(0, seconds + time.perf_counter() - started)
+        yield
+
+    def _draw(self, engine: Engine, sweeps: int) -> Iterator[None]:
+        thin, before, width = self.state.thin, self.kept, self.problem.outputs.width
+        engine.record_into(self.trace.part(slice(before, None)), thin, self.state.sweeps % thin)
+        self.derived = {self.state.point.tobytes(): self.state.derived} if self.state.sweeps else {}
+        while not self.finished:
+            sweeps = min(sweeps, self.sweeps_to(self.final_draws))
+            started = time.perf_counter()
+            try:
+                engine.run(sweeps)
+            finally:
+                for row in range(self.kept, before + engine.chain.kept) if width else ():
+                    self.trace.derived[row] = self._derived_at(self.trace.draws[row])
+                self.kept = before + engine.chain.kept
+            elapsed = time.perf_counter() - started
+            if width:
+                engine.derived = self._derived_at(engine.point)
+                self.derived = {engine.point.tobytes(): engine.derived}
+            self.state = engine.state(self.state.sweeps + sweeps, self.state.seconds + elapsed)
+            sweeps = max(1, int(sweeps * min(16, SLICE_SECONDS / max(elapsed, 1e-9))))
+            yield
+
+    def _own_problem(self) -> Problem:
+        """With a density that notes its derived quantities, and moves in step, if it has to."""
+        if not isinstance(density := self.model.log_density, AdaptedDensity):
+            return self.problem
+
+        def own_density(point: np.ndarray, *data: object) -> float:
+            key = point.tobytes()
+            value, derived = self.lockstep(point) if self.lockstep else density.of_point(point, *data)
+            if derived is not None and self.state.warmed_up:
+                self.derived[key] = derived
+            return value
+
+        return dataclasses.replace(self.problem, model=dataclasses.replace(self.model, log_density=own_density))
+
+    def _derived_at(self, point: np.ndarray) -> np.ndarray:
+        """Only the point where warm-up ended needs a call of its own."""
+        if (key := point.tobytes()) not in self.derived:
+            density = self.model.log_density
+            assert isinstance(density, AdaptedDensity)
+            value, derived = density.of_point(point.copy(), *data_for(density, self.model.data))
+            if derived is None:
+                raise ValueError(f"log_density is {value} at {point.tolist()}, where it was finite before")
+            self.derived[key] = derived
+        return self.derived[key]

@@ -1,0 +1,130 @@
+"""Run chains in local processes, which loky starts afresh for each run, so that none holds stale code."""
+
+import concurrent.futures
+import contextlib
+import functools
+import os
+import pickle
+import shutil
+import signal
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ...core.arguments import show
+from .failures import Failure
+from .job import ChainJob
+from .parcel import Parcel
+from .remote import Outcome, Shipment, Task, packed, run_task
+from .threads import POLL_SECONDS, core_count
+
+TASK_SECONDS = 0.5  # the most work that Ctrl-C loses, and that one process may lag behind another
+ORPHAN_SECONDS = 0.5  # between a worker's looks at whether the driver lives
+THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+DIED = "a worker process died: the density crashed it or ended it, or the system killed it for want of memory"
+
+
+def _thread_limits(processes: int) -> dict[str, str]:
+    """Each worker's share of the cores, or the user's own limit if that is lower."""
+    share = max(1, core_count() // processes)
+    given = {name: os.environ.get(name, os.environ.get(THREAD_LIMITS[0], "")) for name in THREAD_LIMITS}
+    return {name: str(min(int(own), share) or share if own.isdecimal() else share) for name, own in given.items()}
+
+
+def _packed_filters() -> list[bytes]:
+    found = []
+    for entry in warnings.filters:
+        with contextlib.suppress(Exception):  # a category that was defined in a function
+            found.append(pickle.dumps(entry))
+    return found
+
+
+def _start_worker(driver: int, folder: str, filters: list[bytes]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
+    warnings.resetwarnings()
+    for entry in filters:
+        with contextlib.suppress(Exception):  # a category that was defined in the user's script
+            warnings.filters.append(pickle.loads(entry))  # type: ignore[attr-defined]
+
+    def end_with_the_driver() -> None:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(driver)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(ORPHAN_SECONDS)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=end_with_the_driver, daemon=True).start()
+
+
+@functools.cache
+def _parcel_in(path: Path) -> Parcel[Shipment]:
+    return pickle.loads(path.read_bytes())
+
+
+def _run(path: Path, task: Task) -> Outcome | Failure:
+    try:
+        return run_task(_parcel_in(path), task)
+    except BaseException as error:
+        return Failure(error)
+
+
+class ProcessPool:
+    def __init__(self, executor: concurrent.futures.Executor, lanes: int, parcel: Path) -> None:
+        self.executor, self.parcel = executor, parcel
+        self.lanes: int | None = lanes
+
+    def submit(self, job: ChainJob) -> concurrent.futures.Future[Outcome | Failure]:
+        return self.executor.submit(_run, self.parcel, Task(job.state, job.final_draws, TASK_SECONDS, job.log))
+
+    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Outcome]]:
+        while pending:
+            done, _ = concurrent.futures.wait(pending, POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                if isinstance(result := future.result(), Failure):
+                    raise result.rebuilt()
+                yield pending.pop(future), result
+            report()
+
+
+@contextlib.contextmanager
+def pool_for(jobs: list[ChainJob], processes: int) -> Iterator[ProcessPool]:
+    import loky
+
+    lanes, parcel = min(processes, len(jobs)), packed(jobs[0].problem)
+    with tempfile.TemporaryDirectory(prefix="bfmcmc-", ignore_cleanup_errors=True) as folder:
+        (path := Path(folder, "problem")).write_bytes(pickle.dumps(parcel))
+        del parcel
+        for number, job in enumerate(jobs):
+            job.share_log(os.path.join(folder, f"chain-{number}"))
+        executor = loky.ProcessPoolExecutor(
+            lanes,
+            initializer=_start_worker,
+            initargs=(os.getpid(), folder, _packed_filters()),
+            env=_thread_limits(lanes),
+        )
+        try:
+            yield ProcessPool(executor, lanes, path)
+        except BaseException as error:
+            executor.shutdown(kill_workers=True)
+            if isinstance(error, loky.BrokenProcessPool):
+                points = [show(point) for job in jobs if (point := job.log.running_at()) is not None]
+                raise RuntimeError(
+                    DIED + (f". The calls under way were at {' and '.join(points)}" if points else "")
+                ) from error
+            raise
+        executor.shutdown()

@@ -1,0 +1,136 @@
+"""Chains as a series of tasks in other processes. A task depends on its arguments alone, so any worker can run it."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ...core.arguments import show
+from ...core.chains.checks import require_same_density
+from ...core.chains.problem import Problem
+from ...core.chains.state import ChainState, Trace
+from ...core.errors import as_raised
+from ...core.native.call_log import CallLog
+from .failures import Failure
+from .job import ChainJob
+from .parcel import Parcel, pieces_of
+from .threads import stop_flag
+
+TASK_BYTES = 32 * 2**20
+LEAST_WORK = 20  # a task runs this many times as long as it spent on replaying
+SLOW_CALL_SECONDS = 1e-3  # above this, replaying a call costs little beside making it
+OTHER_DENSITY = (
+    "log_density gives another value in a worker than here, at {point}. A worker imports modules afresh, so it misses "
+    "any change that was made to their variables. Pass such values as data"
+)
+
+
+@dataclasses.dataclass
+class Shipment:
+    """What all of a run's tasks share."""
+
+    problem: Problem
+    float_errors: dict[str, Any]  # np.errstate decides whether a density raises
+    checked: bool = False
+
+
+class Task(NamedTuple):
+    state: ChainState
+    final_draws: int
+    seconds: float
+    log: CallLog | None  # if the driver can share its memory
+
+
+class Outcome(NamedTuple):
+    state: ChainState
+    trace: Trace
+    failure: Failure | None
+
+
+class Pool(Protocol):
+    """Workers that have been sent a `Shipment`."""
+
+    lanes: int | None  # how many tasks can run at once, if that is known
+
+    def submit(self, job: ChainJob) -> Any:
+        """A future of the `Outcome` of the chain's next task."""
+
+    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Outcome]]:
+        """Yield (label, outcome) from a dict of futures and labels, which may grow meanwhile."""
+
+
+def packed(problem: Problem) -> Parcel[Shipment]:
+    return Parcel(Shipment(problem, dict(np.geterr())), dict(pieces_of(problem)))
+
+
+def _require_the_drivers_density(shipment: Shipment, state: ChainState) -> None:
+    try:
+        require_same_density(shipment.problem, state)
+    except ValueError as error:
+        shipment.problem.model.at(state.point)  # type: ignore[union-attr]  # or the error is the density's own
+        raise ValueError(OTHER_DENSITY.format(point=show(state.point))) from error
+    shipment.checked = True
+
+
+def run_task(parcel: Parcel[Shipment], task: Task) -> Outcome:
+    """On a worker."""
+    shipment, state = parcel.contents, task.state
+    problem = shipment.problem
+    rows = min(task.final_draws - state.draws, 1 + TASK_BYTES // problem.bytes_per_draw)
+    job = ChainJob(problem, state, state.draws + rows, problem.empty_trace(rows), task.log)
+    failure = None
+    try:
+        with np.errstate(**shipment.float_errors):
+            if not shipment.checked:
+                _require_the_drivers_density(shipment, state)
+            _run_for_a_while(job, task)
+    except BaseException as caught:  # sent back with the draws made before it
+        failure = Failure(as_raised(caught))
+    return Outcome(job.state if task.log else job.resumable_state(), job.trace.part(slice(job.kept)), failure)
+
+
+def _run_for_a_while(job: ChainJob, task: Task) -> None:
+    slices = job.slices(stop_flag.get(np.zeros(1, np.int64)))
+    next(slices)  # sets up
+    started = replayed = time.monotonic()
+    for _ in slices:
+        now = time.monotonic()
+        if job.state.warmed_up:
+            # Other chains' warm-ups go first, so that the time left can be told.
+            if not task.state.warmed_up or now - started > task.seconds:
+                return
+        elif not job.log.made:
+            replayed = now
+        elif task.log is None and job.can_replay:
+            # A driver that cannot read the log gets it from a pause, and the next task replays it.
+            least = max(task.seconds, LEAST_WORK * (replayed - started), SLOW_CALL_SECONDS * job.log.made)
+            if now - replayed > least:
+                return
+
+
+def run_chains(pool: Pool, jobs: list[ChainJob], report: Callable[[], None]) -> None:
+    pending: dict[Any, ChainJob] = {}
+
+    def fill_lanes() -> None:
+        idle = [job for job in jobs if not job.finished and job not in pending.values()]
+        idle.sort(key=lambda job: (job.state.warmed_up, -job.sweeps_to(job.final_draws)))  # so that all end together
+        for job in idle[: (pool.lanes or len(jobs)) - len(pending)]:
+            pending[pool.submit(job)] = job
+
+    fill_lanes()
+    failures: list[Failure] = []
+    results = pool.as_finished(pending, report)
+    try:
+        for job, (state, trace, failure) in results:
+            job.take(state, trace)
+            failures += [failure] if failure else []
+            if not failures:
+                fill_lanes()
+            elif not any(future.done() for future in pending):  # other chains' finished draws are kept too
+                break
+    finally:
+        results.close()
+    if failures:
+        raise failures[0].rebuilt()

@@ -1,0 +1,168 @@
+"""Decide where chains and replications run, and show their progress."""
+
+import contextlib
+import dataclasses
+import functools
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, TypeVar
+
+from ...core import arguments
+from ...core.chains.outputs import AdaptedDensity
+from ...core.native.calls import is_compiled
+from ...core.native.composing import data_for
+from ...core.native.parallel import must_take_turns
+from . import cluster, processes, remote
+from .job import ChainJob
+from .lockstep import Lockstep
+from .parcel import Parcel
+from .progress import Display, Status
+from .threads import core_count, is_replication, run_in_turns
+from .watching import MEASURING_SECONDS, Pace, SlowCalls
+
+Result = TypeVar("Result")
+Runner = Callable[[Callable[[], None]], None]  # runs the chains to their `final_draws`, and calls its argument often
+
+SUGGESTION_SECONDS = 10.0  # spent in the density, by which starting processes would have paid for itself
+_has_suggested = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Placement:
+    """Where the user wants chains to run."""
+
+    threads: int | None = None
+    processes: int | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        for name in ("threads", "processes"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, arguments.count(getattr(self, name), name, 1))
+        if self.in_processes and (self.client is not None or (self.threads or 1) > 1):
+            raise ValueError("processes cannot be combined with threads or client: give one of the three")
+
+    @property
+    def in_processes(self) -> bool:
+        return (self.processes or 1) > 1
+
+
+class Work(Protocol):
+    """Chains that run in one round or several."""
+
+    jobs: list[ChainJob]
+
+    def next_round(self) -> bool:
+        """Give the jobs more to do, unless they are done."""
+
+    def forecast(self) -> tuple[int | None, str]:
+        """The draws at which the chains will end, if that can be told, and a few words on how far they are."""
+
+    def save_if_due(self) -> None: ...
+
+
+def _in_step(jobs: list[ChainJob], report: Callable[[], None]) -> None:
+    density, data = jobs[0].model.log_density, jobs[0].model.data
+    assert isinstance(density, AdaptedDensity)
+    lockstep = Lockstep(lambda points: density.of_rows(points, *data_for(density, data)), len(jobs))
+    for chain, job in enumerate(jobs):
+        job.lockstep = functools.partial(lockstep.value, chain)
+    run_in_turns([functools.partial(lockstep.in_step, job.slices) for job in jobs], len(jobs), report)
+
+
+@contextlib.contextmanager
+def _runner(jobs: list[ChainJob], placement: Placement) -> Iterator[Runner]:
+    problem, functions = jobs[0].problem, jobs[0].problem.functions()
+    if placement.client is not None:
+        with cluster.connected(placement.client) as live:
+            yield functools.partial(remote.run_chains, cluster.ClusterPool(live, problem), jobs)
+    elif placement.processes and placement.in_processes:
+        with processes.pool_for(jobs, placement.processes) as pool:
+            yield functools.partial(remote.run_chains, pool, jobs)
+    elif problem.outputs.vectorised and placement.threads is None and not must_take_turns(functions):
+        yield functools.partial(_in_step, jobs)
+    else:
+        # Plain Python gains nothing from threads, and may not be safe on them.
+        threads = placement.threads or (core_count() if all(map(is_compiled, functions)) else 1)
+        yield lambda report: run_in_turns([job.slices for job in jobs if not job.finished], threads, report)
+
+
+def _suggest_processes(jobs: list[ChainJob], display: Display) -> None:
+    global _has_suggested
+    useful = min(len(jobs), core_count())
+    if _has_suggested or useful < 2:
+        return
+    if not jobs[0].problem.outputs.vectorised and not all(map(is_compiled, jobs[0].problem.functions())):
+        _has_suggested = True
+        display.say(f"This run uses one core. processes={useful} gives the same draws, up to {useful} times as fast.")
+
+
+def run_chains(work: Work, placement: Placement, progress: bool | None, shown_if_slow: bool) -> None:
+    jobs = work.jobs
+    may_speak = bool(progress) or (progress is None and not is_replication())
+    display = Display(progress if may_speak and (progress or shown_if_slow) else False)
+    pace, slow_calls = Pace(jobs), SlowCalls(jobs)
+
+    def report() -> None:
+        display.show(pace.status(*work.forecast()))
+        for line in slow_calls.found():
+            display.say(line)
+        if may_speak and placement == Placement() and slow_calls.seconds > SUGGESTION_SECONDS:
+            _suggest_processes(jobs, display)
+        work.save_if_due()
+
+    with contextlib.closing(display), _runner(jobs, placement) as run:
+        report()
+        run(report)
+        while work.next_round():
+            run(report)
+        display.show(pace.status(*work.forecast())._replace(phase="done"), last=True)
+
+
+def replicate(
+    function: Callable[[int], Result],
+    count: int,
+    *,
+    threads: int | None = None,
+    client: Any = None,
+    progress: bool | str = False,
+) -> list[Result]:
+    """`[function(0), ..., function(count - 1)]`, computed in parallel.
+
+    Args:
+        function: takes a replication's number. Let it run one chain, seeded by that, and return a summary. Then no more
+            chains are in memory at once than there are threads.
+        count: the number of replications.
+        threads: by default one for each core.
+        client: a Dask client, or a scheduler's address, to use in place of threads.
+        progress: show a bar. A string also labels it.
+    """
+    function, count = arguments.function(function, "function"), arguments.count(count, "count", 0)
+    threads = arguments.count(core_count() if threads is None else threads, "threads", 1)
+    results: dict[int, Result] = {}
+    display, label = Display(bool(progress)), progress if isinstance(progress, str) else "replications"
+
+    def compute(number: int, _: Any) -> Iterator[None]:
+        results[number] = function(number)
+        yield from ()
+
+    def report(last: bool = False) -> None:
+        done, elapsed = len(results), time.monotonic() - display.started
+        left = elapsed * (count - done) / done if done and elapsed > MEASURING_SECONDS else None
+        display.show(Status(label, f"{done:,} of {count:,} runs", done / count if count else 1.0, left), last)
+
+    with contextlib.closing(display):
+        if client is None:
+            run_in_turns([functools.partial(compute, number) for number in range(count)], threads, report)
+        else:
+            with cluster.connected(client) as live:
+                shared = cluster.share(live, Parcel(function, {"function": function}))
+                pending = {cluster.submit(live, _replication, shared, number): number for number in range(count)}
+                for number, result in cluster.as_finished(live, pending, report):
+                    results[number] = result
+        report(last=True)
+    return [results[number] for number in range(count)]
+
+
+def _replication(function: Parcel[Callable[[int], Result]], number: int) -> Result:
+    return function.contents(number)

@@ -71,6 +71,11 @@ def sample(way, compiled=False, **given):
     return bf.sample(**functions(way, compiled) | usual | given)
 
 
+def moments(way):
+    """The true means of x and of its square."""
+    mass, *raw = (integrate.quad(lambda x, k=k: x**k * DENSITIES[way](x), 0, 80)[0] for k in range(3))
+    return np.array(raw) / mass
+
+
 def is_right(run, way):
-    mass, *moments = (integrate.quad(lambda x, k=k: x**k * DENSITIES[way](x), 0, 80)[0] for k in range(3))
-    return agrees(run.draws ** [1, 2], np.array(moments) / mass)
+    return agrees(run.draws ** [1, 2], moments(way))

@@ -95,6 +95,23 @@ def _neighbour(pair: _Pair, pilot: list[Any], support: Constraints, point: np.nd
     return best
 
 
+def _within_doubt(pair: _Pair, support: Constraints, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """`there`, brought nearer if the two points' data sets can hardly be mistaken, since those say nothing.
+
+    The step was sized by `log_f`, so it is too long for a simulator that changes faster than `log_f` says.
+    """
+    log_odds = []
+    for _ in range(PILOT):
+        first, at_home = pair.draw(here)
+        second, also_at_home = pair.draw(there)
+        log_odds.append(at_home + also_at_home - pair.score(there, first) - pair.score(here, second))
+    usual = np.median(log_odds)  # for a right pair the square of the spread, which grows as the step does
+    if not BEST_SPREAD**2 < usual < math.inf:
+        return there
+    nearer = here + (there - here) * BEST_SPREAD / math.sqrt(usual)
+    return there if support.violation(nearer) else nearer  # a Region need not be convex
+
+
 def _compare(pair: _Pair, here: np.ndarray, there: np.ndarray, trials: int) -> tuple[float, float]:
     """In standard errors: how far the pair disagree, and how far the normaliser changes."""
     from scipy.special import expit
@@ -164,6 +181,7 @@ def check_simulator(
         for dataset, _ in pilot:
             pair.require_kept(dataset)
         others = (_neighbour(pair, pilot, constraints, point, index) for index in range(len(constraints.free)))
+        others = (_within_doubt(pair, constraints, point, other) for other in others)
         errors, changes = np.transpose([_compare(pair, point, other, trials) for other in others])
     except _Impossible as impossible:
         return Agreement(False, math.nan, f"FAILED: {impossible}. Has simulate forgotten a truncation?")

@@ -1,3 +1,5 @@
+import warnings
+
 import likelihood_cases as cases
 import numpy as np
 import pytest
@@ -5,9 +7,9 @@ import pytest
 import bfmcmc as bf
 
 
-def check(simulate, **given):
+def check(simulate, data=cases.SEEN, **given):
     simulator = bf.Simulator(cases.log_f, simulate)
-    return bf.check_simulator(simulator, 2.0, support=cases.POSITIVE, data=cases.SEEN, **given)
+    return bf.check_simulator(simulator, 2.0, support=cases.POSITIVE, data=data, **given)
 
 
 def test_a_right_pair_passes_with_honest_p_values():
@@ -37,12 +39,24 @@ def test_a_forgotten_truncation_is_caught_when_log_f_knows_the_region():
     assert not found and "forgotten a truncation" in str(found)
 
 
-def test_a_wrong_parameter_is_caught_by_the_check_and_by_the_run():
-    def per_minute(x, rng, data):
-        return cases.simulate(x / 60, rng, data)
+def too_fast(x, rng, data):
+    return cases.simulate(3 * x, rng, data)
 
-    found = check(per_minute)
+
+@pytest.mark.parametrize("copies", [1, 100])
+def test_a_wrong_parameter_is_caught_by_the_check_with_few_data_or_many(copies):
+    found = check(too_fast, np.tile(cases.SEEN, copies))
     assert not found and "along x[0]" in str(found)
-    with pytest.warns(bf.SamplingWarning) as caught:
-        cases.sample("simulator", normaliser=bf.Simulator(cases.log_f, per_minute), draws=100)
-    assert any("simulate and log_f disagree" in str(warning.message) for warning in caught)
+
+
+def test_a_wrong_parameter_is_caught_by_the_run():
+    """A chain's short audit sees this fault about half the time, so 20 chains all miss it about once in 100,000."""
+
+    def is_caught(simulate):
+        simulator = bf.Simulator(cases.log_f, simulate)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            cases.sample("simulator", normaliser=simulator, data=np.tile(cases.SEEN, 20), chains=20, draws=10)
+        return any("simulate and log_f disagree" in str(warning.message) for warning in caught)
+
+    assert is_caught(too_fast)
+    assert not is_caught(cases.simulate)

@@ -90,10 +90,10 @@ def test_the_free_dimension_is_found_in_any_units(seed):
 
 @PROPOSALS
 def test_an_angle_wraps_round(proposal):
-    run = sample(lambda x: 50 * math.cos(x[0] - 3.1), 3 + 4 * np.pi, proposal, bf.Periodic(), draws=4000)
+    run = sample(lambda x: 50 * math.cos(x[0] - 3.1), 3 + 4 * np.pi, proposal, bf.Periodic(), draws=40_000)
     below, whole = (integrate.quad(lambda x: math.exp(50 * math.cos(x - 3.1)), -np.pi, end)[0] for end in (0, np.pi))
     assert np.abs(run.draws).max() <= np.pi
-    assert agrees(run.draws < 0, below / whole) and not agrees(run.draws < 0, 0)
+    assert agrees(run.draws < 0, below / whole) and not agrees(run.draws < 0, 0.3)
 
 
 @PROPOSALS

@@ -178,6 +178,25 @@ def _log_proposal(step: AutomaticStep, end: Transported, start: Transported) -> 
     )
 
 
+@internal
+def _can_leave(step: AutomaticStep, point: Transported) -> bool:
+    """Whether the chosen move is defined at a point. On a bound, or where the fit overflows, it may not be.
+
+    It must be asked of y as of x, or the move would be one-way.
+    """
+    if not _uses_fit(step):
+        return True
+    if _kind(step) == SINGLE:
+        return math.isfinite(point.log_factors[step.component] - point.radii[step.component])
+    has_density = False  # a component whose noise overflows just adds nothing to g
+    for component in range(len(point.radii)):
+        level = point.log_factors[component] - point.radii[component]
+        if not level < math.inf:
+            return False
+        has_density |= level > -math.inf
+    return has_density
+
+
 @inlined
 def _random_component(step: AutomaticStep) -> int:
     component, u = 0, uniform(step.random) if len(step.components) > 1 else 0.0
@@ -288,8 +307,8 @@ def propose(step: AutomaticStep) -> float:
     step.scores[step.move, TRIED] += 1
     if _kind(step) == SINGLE:
         step.component = _random_component(step)
-    if _uses_fit(step) and not math.isfinite(step.here.log_factors[0] + step.here.radii[0]):
-        return -math.inf  # the fit cannot see x, as on a bound, so no move of it could come back
+    if not _can_leave(step, step.here):
+        return -math.inf
 
     tries = 1
     while not _lands_inside(step, step.x, step.here, step.there, step.y):
@@ -300,7 +319,7 @@ def propose(step: AutomaticStep) -> float:
             raise Stuck("no proposal landed inside the support")
     step.tries += tries
     log_ratio = _log_proposal(step, step.here, step.there) - _log_proposal(step, step.there, step.here)
-    if not math.isfinite(log_ratio):  # nor, so far out, can it see y
+    if not (_can_leave(step, step.there) and math.isfinite(log_ratio)):  # the way back would be refused
         return -math.inf
     step.log_y = log_target(step, step.y)
     return step.log_y - step.target.log_density + log_ratio

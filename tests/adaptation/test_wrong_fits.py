@@ -6,8 +6,8 @@ from sampler_cases import in_disc
 
 import bfmcmc as bf
 from bfmcmc.automatic.moments import Gaussian, plain_fit
-from bfmcmc.automatic.moves import STEP_SIZE, UNIFORM, WEIGHT
-from bfmcmc.automatic.parameters import stacked, table_of_moves
+from bfmcmc.automatic.moves import STEP_SIZE, UNIFORM, WEIGHT, transported_size
+from bfmcmc.automatic.parameters import is_whole, stacked, table_of_moves
 from bfmcmc.automatic.transport import FEATURES, KNOTS, inverse_all
 from bfmcmc.automatic.unconstraining import LOGARITHMIC, PERIODIC
 
@@ -52,6 +52,20 @@ class Wrong(bf.Automatic):
         return tuning
 
 
+class Overflowing(bf.Automatic):
+    """Two plain fits, but one's second scale is exp(steepness * x[0]), which floats soon cannot hold."""
+
+    broken, steepness = 0, 0.0
+
+    def first_tuning(self, problem, point):
+        fits = [plain_fit(Gaussian(np.zeros(2), np.eye(2)), np.log(0.5)).padded(1) for _ in range(2)]
+        fits[self.broken].log_scales[1, 1] = self.steepness
+        tuning = super().first_tuning(problem, point) | stacked(fits)
+        tuning["places"] = np.full((2, transported_size(2, 2)), np.nan)
+        assert is_whole(tuning, problem)
+        return tuning
+
+
 def check(proposal, rule, size=3, trials=6000):
     return bf.check_exactness(proposal, np.full(size, 0.3), rule=rule, trials=trials, steps=8)
 
@@ -74,6 +88,14 @@ def test_each_kind_of_move_keeps_the_target_alone(move, support):
     proposal = Wrong(SUPPORTS[support])
     proposal.only_move = move
     assert check(proposal, bf.Metropolis())
+
+
+@pytest.mark.parametrize("broken", [0, 1])
+@pytest.mark.parametrize("steepness", [-360, 2000])  # the noise overflows on one side; or the scale too, on the other
+def test_so_does_a_fit_that_overflows(broken, steepness):
+    proposal = Overflowing()
+    proposal.broken, proposal.steepness = broken, steepness
+    assert check(proposal, bf.Metropolis(), size=2)
 
 
 def test_a_wrong_fit_that_is_cut_to_the_support_needs_its_coin():

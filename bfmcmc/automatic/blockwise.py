@@ -21,6 +21,7 @@ from ..core.chains.state import Trace, Tuning
 from ..core.chains.step import always_heads, certain
 from ..core.chains.sweep import BAD_BLOCK_DENSITY
 from ..core.errors import Stopped
+from ..core.findings import Finding, Kind
 from ..core.supports import Support
 from .block_walk import SHORTEST_JUMP, BlockWalk, propose
 from .moments import autocorrelation_times
@@ -46,7 +47,6 @@ LONGEST_THINNED_TIME = 100  # beyond it, the default number of draws leaves an E
 MOST_FAILURES = 100
 RUNAWAY = 1e100
 ROUNDING, MOST_PRESSED = 1e-14, 0.01  # with this share of draws so near a bound, as many again are lost beyond it
-PRESSED = "Coordinate {} has mass within rounding of a bound. Sample the log of its distance to that bound instead."
 
 
 def _factor_sizes(problem: Problem) -> np.ndarray:
@@ -226,7 +226,7 @@ class BlockWarmUp:
         rooms = np.minimum(self.draws - support.lower, support.upper - self.draws)
         pressed = (rooms < ROUNDING * np.abs(self.draws) + 1 / RUNAWAY**3).mean(axis=0) * ~support.fixed
         if pressed.max() > MOST_PRESSED:
-            engine.warnings.append(PRESSED.format(pressed.argmax()))
+            engine.warnings.append(Finding(Kind.PRESSED_ON_BOUND, coordinate=pressed.argmax()))
         engine.notes.append(
             f"Warm-up tuned {len(walks.repeats):,} blocks in {self.sweeps:,} sweeps: {walks.repeats.min()} to "
             f"{walks.repeats.max()} steps for a block, and {engine.thin} sweep(s) a draw."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.chains.problem import Problem
+from ..core.findings import Finding, Kind
 from .conditioning import log_narrowing
 from .modes import MOST_MODES
 from .state import AdaptationState
@@ -13,19 +14,12 @@ from .unconstraining import LOGARITHMIC, unconstrain_all
 FUNNEL = 6.5  # the narrowing at which the end of a neck has been seen to go missing
 UNIFORM_POINTS = 5  # draws at which an equal density is no accident
 MOST_PRESSED = 0.003  # of the draws; about as many again are then lost
-TOO_MANY_MODES = (
-    f"The target has {MOST_MODES} modes or more, and warm-up looks for no more than that, so the draws may miss some. "
-    "Break any symmetry with Ordered, or use RepellingAttracting."
-)
-ADVICE = (
-    "Raise budget (and warmup, if you set it), start nearer the mode, or reparameterise the model. If the density has "
-    "no finite integral, add a prior or a bound."
-)
-UNSETTLED = f"Warm-up used up its budget before the fit settled. {ADVICE}"
-TOO_SLOW = f"The chains mix too slowly for the budget to thin them enough. {ADVICE}"
+TOO_MANY_MODES = Finding(Kind.TOO_MANY_MODES, modes=MOST_MODES)
+UNSETTLED = Finding(Kind.UNSETTLED)
+TOO_SLOW = Finding(Kind.TOO_SLOW)
 
 
-def about_draws(state: AdaptationState, problem: Problem, values: np.ndarray) -> Iterator[str]:
+def about_draws(state: AdaptationState, problem: Problem, values: np.ndarray) -> Iterator[Finding]:
     support = problem.constraints
     transform, free, fit = state.parameters.transform, support.free, state.fits[0]
     points, log_rooms = unconstrain_all(transform, values)
@@ -37,18 +31,11 @@ def about_draws(state: AdaptationState, problem: Problem, values: np.ndarray) ->
         sizes[:, support.dependent] = np.abs(support.intercepts) + np.abs(values) @ np.abs(support.weights).T
     pressed = (rooms < np.maximum(1e-120, 1e-14 * sizes)).mean(axis=0) * ~support.fixed
     if pressed.max() > MOST_PRESSED:
-        yield (
-            f"Coordinate {pressed.argmax()} has mass within rounding of a bound, so the density "
-            "may have no finite integral there. If it has, sample the log of the distance to that bound."
-        )
+        yield Finding(Kind.PRESSED_ON_BOUND, coordinate=pressed.argmax())
     # No chain can tell that it never reached the end of a neck, so a deep one is always reported.
     is_deep = state.conditioning and log_narrowing(fit, points, log_rooms).max() > np.log(FUNNEL)
     if is_deep and not _is_uniform(problem, draws):
-        yield (
-            f"The target is a funnel along coordinate {free[fit.order[0]]}, and the draws may miss a few per cent of "
-            "its mass at the narrow end. Sample the coordinates that narrow in units of their scale (the "
-            "non-centred form)."
-        )
+        yield Finding(Kind.FUNNEL, coordinate=free[fit.order[0]])
 
 
 def _is_uniform(problem: Problem, draws: np.ndarray) -> bool:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.gaussian.tuning import ScaleTuner
+from ..runs.results.diagnostics.convergence import LEAST_ESS_PER_CHAIN
 from ..runs.results.estimates import MOST_RHAT
 from ..runs.results.run import Run
 from ..runs.results.summaries import summarise
-from ..runs.results.warnings import LEAST_ESS_PER_CHAIN
 from ..runs.sampling import sample, seed_sequence
 from .posterior import Posterior, block_log_density, log_density
 from .proposal import PositiveJump, find_walls

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.files import replacing
 from ..events import Events
+from ..runs.results.diagnostics.convergence import LEAST_ESS_PER_CHAIN
 from ..runs.results.estimates import MOST_RHAT
 from ..runs.results.run import Run
-from ..runs.results.warnings import LEAST_ESS_PER_CHAIN
 from .axis import from_shares, on_time_axis
 from .findings import Findings, of_one_curve
 

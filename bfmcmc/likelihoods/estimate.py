@@ -21,6 +21,7 @@ from ..core.chains.problem import Problem
 from ..core.chains.state import Tuning
 from ..core.chains.step import Decision, Step, log_target
 from ..core.chains.target import Target, ask
+from ..core.findings import Finding, Kind
 from ..core.native.calls import one_number
 from ..core.native.composing import data_for
 from ..core.native.jit import entry, kernel
@@ -127,10 +128,7 @@ class Estimate(Intractable):
             engine.warnings.append(too_noisy(own.noise))
 
 
-def too_noisy(noise: float) -> str:
-    # The variance falls as one over the particles. The factor is a power of two, so that chains mostly agree on it.
+def too_noisy(noise: float) -> Finding:
+    # The variance falls as one over the particles. The factor is a power of two, since the noise is known only roughly.
     factor = 2 ** round(math.log2((noise / BEST_NOISE) ** 2))
-    return (
-        f"The estimate is too noisy: the sd of its log is above {MOST_NOISE}, so a chain sticks wherever it drew a "
-        f"lucky one. About {factor:,} times as many particles would bring it near {BEST_NOISE:g}."
-    )
+    return Finding(Kind.NOISY_ESTIMATE, most=MOST_NOISE, best=BEST_NOISE, factor=factor)

@@ -22,6 +22,7 @@ from ..core.chains.state import Tuning
 from ..core.chains.step import Decision, Step, place
 from ..core.chains.target import ask
 from ..core.errors import Invalid
+from ..core.findings import Finding, Kind
 from ..core.native.calls import OF_POINT_AND_RNG, UserFunction, copy, one_number
 from ..core.native.composing import compiled_if_all, data_for, extent
 from ..core.native.jit import inlined, internal, kernel
@@ -41,12 +42,6 @@ IMPOSSIBLE = (
     "If the data are truncated, simulate must be too"
 )
 BAD_LOG_F = "log_f is {value} for a data set simulated at {point}, on a move between {x} and {y}. It must be a number"
-INEXACT = "The simulator is not exact, so the draws follow the target only as far as its data sets follow log_f."
-DISAGREE = (
-    "simulate and log_f disagree: the simulated data sets do not change with the parameters as log_f says they "
-    "should, so the draws are wrong. check_simulator tells which parameter. A simulator that runs an inner chain "
-    "for too few steps has the same effect."
-)
 
 
 class Exchange(Handling):
@@ -186,6 +181,6 @@ class Simulator(Intractable):
             yield
         own.auditing = False
         if abs(discrepancy(own.evidence)) > AUDIT_LIMIT:
-            engine.warnings.append(DISAGREE)
+            engine.warnings.append(Finding(Kind.WRONG_SIMULATOR, errors=discrepancy(own.evidence)))
         if not self.exact:
-            engine.warnings.append(INEXACT)
+            engine.warnings.append(Finding(Kind.INEXACT_SIMULATOR))

@@ -21,10 +21,12 @@ from ..core.supports import Support
 from ..likelihoods import Coins, Estimate, Simulator
 from ..likelihoods.simulable import Simulable, unpacked, with_defaults
 from ..proposals import Automatic, Blockwise, Proposal
+from .results import verdicts
 from .results.checkpoint import Checkpoint, stored_seed
-from .results.run import KeptIfStopped, Run, advance
+from .results.driving import KeptIfStopped, advance
+from .results.run import Run
 from .results.stopping import Goal
-from .results.warnings import warn, warn_at_once
+from .results.warnings import Warner
 from .workers.scheduling import Placement
 
 DRAWS = 10_000
@@ -146,13 +148,15 @@ def sample(
             problem = problem.with_density(log_density, measured(log_density, vectorised, derived, point, data))
         states.append(first_state(problem, point, value, child))
     states[0] = check_repeatable(problem, states)
+    warner = Warner(depth=1)
+    warner.warn(states[0].warnings)
     check_block_density(problem, states[0])
     start = Run(problem, states, problem.empty_trace(chains, 0), [0] * chains, names, seeds.entropy)
     saver = None if checkpoint is None else Checkpoint(checkpoint, start)
     run = advance(start, problem, goal or draws, placement, progress, checkpoint=saver)
-    with KeptIfStopped(lambda: vars(run)):  # the checks call the density, and a warning may be an error
-        warn(goal.complaints(names) if goal else [], stacklevel=2)
-        warn_at_once(run)
+    with KeptIfStopped(lambda: run):  # the checks call the density, and a warning may be an error
+        warner.warn(goal.findings(names) if goal else [])
+        warner.warn(verdicts.at_a_glance(run) if proposal.checks_itself else verdicts.of_warm_up(run.states))
     return run
 
 

@@ -10,7 +10,9 @@ from sampler_cases import exponential
 import bfmcmc as bf
 from benchmarks import rates
 from benchmarks.pitfalls import case_of
-from bfmcmc.runs.results.warnings import _convergence
+from bfmcmc.core.findings import Finding, Kind
+from bfmcmc.runs.results.diagnostics.convergence import convergence
+from bfmcmc.runs.results.wording import WORDS
 
 
 def warned(run):
@@ -58,7 +60,8 @@ def test_easy_targets_are_right_and_quiet(name):
 def test_a_plateau_is_told_from_a_uniform_target(level):
     settings = {"initial": 1, "support": bf.Box(0, 1e3), "draws": 400, "chains": 1}
     assert "plateau" in warned(short(lambda x: 0.0 if abs(x[0] - 777) < 1e-6 else level, **settings))
-    assert "plateau" not in warned(short(lambda x: level, **settings))
+    assert "If the target is uniform, return 0" in warned(short(lambda x: level, **settings))
+    assert "plateau" not in warned(short(lambda x: -20 * math.log(2), **settings | {"support": bf.Box(0, 2**20)}))
     assert "plateau" not in warned(short(lambda x: 0.0 if x[0] < 500 else -np.inf, **settings))
 
 
@@ -145,8 +148,8 @@ def test_a_long_stay_counts_only_if_the_mean_hangs_on_it(place, stay, stuck):
 def test_chance_alone_does_not_raise_the_alarm_among_many_parameters():
     row = bf.runs.results.estimates.Row(ess=500, ess_bulk=500, ess_tail=900, r_hat=1.015)
     rows = dict.fromkeys("abcdefghij", row)
-    assert not _convergence(rows, 4, 10)
-    assert "disagree" in _convergence(rows | {"b": row._replace(r_hat=1.04)}, 4, 10)[0]
+    assert not convergence(rows, 4, 10)
+    assert convergence(rows | {"b": row._replace(r_hat=1.04)}, 4, 10)[0].kind is Kind.DISAGREEMENT
 
 
 def test_a_fixed_coordinate_raises_no_alarm():
@@ -167,6 +170,38 @@ def test_warm_up_is_heard_once_by_sample_and_again_by_the_summary():
         run = bf.sample(exponential, 1, Talkative(1.0, bf.Box(0)), draws=10, warmup=10).extend(10)
     assert [(str(warning.message), warning.filename) for warning in caught] == [("I doubt.", __file__)]
     assert warned(run).count("I doubt.") == 1 and "I <chose>." in repr(run) and "I &lt;chose" in run._repr_html_()
+
+
+class Finds(bf.TruncatedGaussian):
+    """Each chain meets the same two faults, with evidence of its own."""
+
+    def warm_up(self, engine):
+        for coordinate in range(2):
+            engine.warnings.append(Finding(Kind.FUNNEL, coordinate=coordinate, depth=engine.rng.random()))
+        return super().warm_up(engine)
+
+
+def test_each_fault_is_named_once_and_a_file_keeps_its_kind_and_evidence(tmp_path):
+    with pytest.warns(bf.SamplingWarning) as caught:
+        run = bf.sample(exponential, [1, 1], Finds(1.0, bf.Box(0)), draws=10, warmup=10)
+    assert [f"coordinate {number}" in str(warning.message) for number, warning in enumerate(caught)] == [True, True]
+    run.save(tmp_path / "run.npz")
+    loaded = bf.load(tmp_path / "run.npz")
+    for kept, found in zip(loaded.states[3].warnings, run.states[3].warnings, strict=True):
+        assert kept.kind is Kind.FUNNEL and kept.evidence.items() >= found.evidence.items()
+    assert warned(loaded).count("funnel") == 2
+
+
+def test_every_kind_has_its_words():
+    assert set(WORDS) == set(Kind) - {Kind.OTHER}
+
+
+def test_a_summary_s_and_an_extension_s_warnings_point_at_the_user_s_line():
+    run = short(exponential, 1, bf.Box(0), draws=20)
+    for action in run.summary, lambda: run.extend(10, ess=10_000):
+        with pytest.warns(bf.SamplingWarning) as caught:
+            action()
+        assert {warning.filename for warning in caught} == {__file__}
 
 
 class SelfChecking(bf.RandomWalk):

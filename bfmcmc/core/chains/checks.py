@@ -2,12 +2,11 @@
 
 import contextlib
 import dataclasses
-import warnings
 
 import numpy as np
 
 from .. import arguments
-from ..errors import SamplingWarning
+from ..findings import Finding, Kind
 from ..native.calls import is_compiled
 from .problem import Problem
 from .state import ChainState
@@ -17,7 +16,6 @@ MOST_ZERO_ESTIMATES = 200  # at the start
 REPEATS = 8  # calls at one point that measure a density's noise
 HARMLESS_NOISE = 0.1  # sd of the log-density; it changes the target by about half its square
 NOISE_RANGES = 5  # of the repeats; noise alone puts a value further off about once in 100,000 times
-RANDOM = "log_density is random"
 
 
 def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> float:
@@ -37,10 +35,7 @@ def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> 
 
 
 def check_repeatable(problem: Problem, states: list[ChainState]) -> ChainState:
-    """Warn, before any chain runs, of a density that gives other values at the same point.
-
-    Returns the first chain's state, which records that.
-    """
+    """The first chain's state, with a finding if the density gives other values at the same point."""
     model, state = problem.model, states[0]
     if model is None or model.is_estimated:
         return state
@@ -51,17 +46,8 @@ def check_repeatable(problem: Problem, states: list[ChainState]) -> ChainState:
     state = dataclasses.replace(state, density_calls=state.density_calls + len(values) - known)
     if np.isfinite(values).all() and np.std(np.subtract(values, values[0]), ddof=1) < HARMLESS_NOISE:
         return state
-    text = random_density(state.point, values)
-    warnings.warn(text, SamplingWarning, stacklevel=3)
-    return dataclasses.replace(state, warnings=(*state.warnings, text))
-
-
-def random_density(point: np.ndarray, values: list[float]) -> str:
-    return (
-        f"{RANDOM}: at {arguments.show(point)} it gave values from {np.min(values):.9g} to {np.max(values):.9g}. "
-        "A chain takes them as exact, so it will stick where one is high. If the function is the log of an unbiased "
-        "estimate, give it an argument rng and pass bf.Estimate(function). Otherwise fix its random numbers."
-    )
+    finding = Finding(Kind.RANDOM_AT_START, point=state.point, values=np.array(values))
+    return dataclasses.replace(state, warnings=(*state.warnings, finding))
 
 
 def _is_noise(problem: Problem, point: np.ndarray, recorded: float, value: float) -> bool:

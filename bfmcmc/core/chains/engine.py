@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments import show
 from ..errors import Halt, Invalid, LoopCapError, PythonRaised, Stuck, note
+from ..findings import as_finding
 from ..native import calls, random
 from ..native.call_log import CallLog
 from ..native.lanes import padded
@@ -258,7 +259,7 @@ class Engine:
             seconds=seconds,
             density_calls=self.target.calls,
             notes=tuple(self.notes),
-            warnings=tuple(self.warnings),
+            warnings=tuple(map(as_finding, self.warnings)),
             likelihood=likelihood,
             warmup_calls=self.warmup_calls,
             derived=self.derived,

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..findings import Finding
+
 TALLIES = ["accepted", "tries", "loops", "most_loops"]
 
 Tuning = dict[str, np.ndarray]  # what a proposal has learnt about one chain; only that proposal reads it
@@ -28,7 +30,7 @@ class ChainState:
     seconds: float = 0.0
     density_calls: int = 0
     notes: tuple[str, ...] = ()  # what warm-up chose
-    warnings: tuple[str, ...] = ()  # what warm-up found that the user should be warned of
+    warnings: tuple[Finding, ...] = ()  # what warm-up found that the user should be warned of
     likelihood: Tuning = field(default_factory=dict)  # what a Simulator, Coins or Estimate keeps; else empty
     warmup_calls: int = 0
     warmup_log: Tuning = field(default_factory=dict)  # the density's values in a warm-up that has not ended

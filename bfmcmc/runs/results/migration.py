@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.findings import Kind
+
 Arrays = dict[str, np.ndarray]
 
 # Version 1 had a code for the move, and a hump for the Bactrian forms.
@@ -13,6 +15,26 @@ PROPOSALS_1 = {
     "REPELLING_ATTRACTING": ("RepellingAttracting",),
     "CUSTOM": ("CustomProposal",),
 }
+
+# Until the header held findings, it had only their words. These are the phrases of the kinds that code tells apart.
+# The words are those of the releases, whatever `wording` says today.
+AFTER_THE_RUN = "A check after the run found that "
+PHRASES_AFTER_THE_RUN = {
+    "log_density is random": Kind.RANDOM_AT_END,
+    "log_density is rounded": Kind.ROUNDED,
+    "looks like an angle": Kind.CUT_ANGLE,
+    "the density falls slowly": Kind.SLOW_FALL,
+    "Pareto k is above": Kind.HIGH_PARETO_K,
+    "the draws miss mass": Kind.MISSED_MASS,
+    "the density has more peaks": Kind.UNRESOLVED_PEAKS,
+}
+EARLIER_PHRASES = {"log_density is random": Kind.RANDOM_AT_START}
+
+
+def _from_words(text: str) -> dict[str, Any]:
+    phrases = PHRASES_AFTER_THE_RUN if text.startswith(AFTER_THE_RUN) else EARLIER_PHRASES
+    kind = next((kind for phrase, kind in phrases.items() if phrase in text), Kind.OTHER)
+    return {"kind": kind, "evidence": {}}
 
 
 def _from_version_1(header: dict[str, Any], arrays: Arrays) -> None:
@@ -46,3 +68,5 @@ def migrate(header: dict[str, Any], arrays: Arrays) -> None:
         _from_version_1(header, arrays)
     if header["version"] <= 2:
         _from_version_2(header, arrays)
+    if "findings" not in header:
+        header["findings"] = [[_from_words(text) for text in texts] for texts in header["doubts"]]

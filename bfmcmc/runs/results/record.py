@@ -1,7 +1,7 @@
 """What a run holds. Its summary, its plots and its file are all made from this."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Record:
     seed: Any
     skipped: int = 0  # earlier draws that `extend(keep=False)` let go
     missing: tuple[str, ...] = ()  # arguments that a file cannot hold, until `extend` gets them again
+    stopped: bool = False  # by an error or Ctrl-C
 
     @property
     def draws(self) -> np.ndarray:
@@ -125,3 +126,6 @@ class Record:
         """
         block = range(len(self.problem.blocks))[block]
         return covariance_matrix(self.problem.proposal.covariance(self.problem, self.states[chain].tuning, block))
+
+
+AnyRun = TypeVar("AnyRun", bound=Record)  # for a function that returns a run of the class that it was given

@@ -13,7 +13,7 @@ from ...core.rules.custom import as_rule
 from ...core.supports import Constraints
 from ...core.supports.equalities import solved
 from ...likelihoods.simulable import unpacked
-from .record import Record
+from .record import AnyRun, Record
 
 MOST_CHECKED = 2_500  # draws of a chain
 
@@ -64,7 +64,7 @@ def logged_places(state: ChainState) -> list[ChainState]:
     return [dataclasses.replace(state, point=point, log_density=value) for point, value in pairs]
 
 
-def without_stale_logs(run: Record, problem: Problem) -> Record:
+def without_stale_logs(run: AnyRun, problem: Problem) -> AnyRun:
     """A density that was mended after it failed in warm-up starts that afresh."""
     try:
         for state in run.states:

@@ -1,39 +1,32 @@
-"""The result of sampling, and how it goes on."""
+"""`Run`: what `sample` returns. It holds the draws and shows them.
 
-import contextlib
+What it holds is in `Record`. Each method here only names a job that another module does, so that this file is the
+whole of what a user can ask of a run.
+"""
+
 import copy
-import dataclasses
 import io
 import os
 import pickle
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, SupportsIndex
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
-from ...core import arguments
 from ...core.chains.parts import Proposal, Rule
-from ...core.chains.problem import Problem
-from ...core.errors import note
 from ...core.supports import Support
 from ...likelihoods import Coins, Estimate, Simulator
 from ...likelihoods.simulable import Simulable
-from ..workers.scheduling import Placement, run_chains
-from . import storage, summaries, warnings
-from .checkpoint import Checkpoint
-from .growth import Growth
+from ..workers.scheduling import Placement
+from . import driving, storage, summaries
 from .record import Record
-from .resuming import problem_to_resume, without_stale_logs
-from .stopping import Goal
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_stopped_run: "Run | None" = None
-
 
 def partial_run() -> "Run | None":
     """The draws of the last run that an error or Ctrl-C stopped. The exception has them too, as `.run`."""
-    return _stopped_run
+    return driving.last_stopped
 
 
 def load(path: str | os.PathLike[str]) -> "Run":
@@ -134,89 +127,51 @@ class Run(Record):
             threads, processes, client: where the chains run, as in `sample`. None of them changes the draws.
             progress: show a bar. With None, only a slow run does.
         """
-        placement = Placement(threads, processes, client)
-        length = None if draws is None else min(self.lengths) + arguments.count(draws, "draws", 0)
-        if ess is None and budget is not None:
-            raise ValueError("budget is for extending to an ess")
-        if ess is not None and not keep:
-            raise ValueError("ess is measured on the whole run, so it cannot be used with keep=False")
-        end = length if ess is None else Goal(ess, budget, length)
-        if end is None:
-            raise TypeError("extend needs the number of draws to add, or the ess to reach")
-        given = {"log_density": log_density, "data": data, "block_log_density": block_log_density}
-        problem = problem_to_resume(
-            self, **given, target_coin=target_coin, normaliser=normaliser, proposal=proposal, support=support, rule=rule
+        functions = {
+            "log_density": log_density,
+            "data": data,
+            "block_log_density": block_log_density,
+            "target_coin": target_coin,
+            "normaliser": normaliser,
+            "proposal": proposal,
+            "support": support,
+            "rule": rule,
+        }
+        return driving.extended(
+            self,
+            functions,
+            draws=draws,
+            ess=ess,
+            budget=budget,
+            keep=keep,
+            loop_cap=loop_cap,
+            placement=Placement(threads, processes, client),
+            progress=progress,
         )
-        if loop_cap is not None:
-            problem = dataclasses.replace(problem, loop_cap=arguments.loop_cap(loop_cap))
-
-        longer = advance(without_stale_logs(self, problem), problem, end, placement, progress, keep=keep)
-        known = warnings.from_warm_up(self.states)
-        warnings.warn([text for text in warnings.from_warm_up(longer.states) if text not in known], stacklevel=2)
-        warnings.warn(end.complaints(self.names) if isinstance(end, Goal) else [], stacklevel=2)
-        return longer
-
-
-class StoppedRun(Run):
-    """It travels with an exception, which must survive pickling. So if it has to, it leaves its functions behind."""
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        try:
-            pickle.loads(pickle.dumps(self.problem))
-        except Exception:
-            storage.dump(self, file := io.BytesIO())
-            return _from_bytes, (file.getvalue(),)
-        return super().__reduce_ex__(protocol)
+        """A stopped run travels with an exception, which must survive pickling. So it may leave its functions."""
+        if not self.stopped or _can_be_pickled(self.problem):
+            return super().__reduce_ex__(protocol)
+        file = io.BytesIO()
+        storage.dump(self, file)
+        return _from_bytes, (file.getvalue(),)
 
-    def __copy__(self) -> Run:
-        return Run(**vars(self))
+    # A copy keeps the functions, and would otherwise be made as a pickle is.
+    def __copy__(self) -> Self:
+        return type(self)(**vars(self))
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Run:
-        return Run(**copy.deepcopy(vars(self), memo))
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return type(self)(**copy.deepcopy(vars(self), memo))
+
+
+def _can_be_pickled(value: Any) -> bool:
+    try:
+        pickle.loads(pickle.dumps(value))
+    except Exception:
+        return False
+    return True
 
 
 def _from_bytes(saved: bytes) -> Run:
     return Run(**storage.parse(io.BytesIO(saved), "a pickled run"))
-
-
-def advance(
-    run: Record,
-    problem: Problem,
-    end: int | Goal,
-    placement: Placement,
-    progress: bool | None,
-    *,
-    keep: bool = True,
-    checkpoint: Checkpoint | None = None,
-) -> Run:
-    """The work of `sample` and `extend`, once their arguments are checked. `end` is the draws in all, or an ESS."""
-    if checkpoint:
-        run = checkpoint.resumed(end.most_draws if isinstance(end, Goal) else end)
-    growth = Growth(run, problem, end, keep, checkpoint)
-    with KeptIfStopped(growth.fields):
-        try:
-            run_chains(growth, placement, progress, problem.proposal.checks_itself or isinstance(end, Goal))
-        except BaseException:
-            with contextlib.suppress(OSError, ValueError):  # the first error says more
-                growth.save()
-            raise
-        growth.save()
-    return Run(**growth.fields())
-
-
-@dataclasses.dataclass
-class KeptIfStopped:
-    """On an error or Ctrl-C, the run that has these fields goes to `partial_run` and to the exception."""
-
-    fields: Callable[[], dict[str, Any]]
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        global _stopped_run
-        if error is not None:
-            _stopped_run = StoppedRun(**self.fields())
-            with contextlib.suppress(AttributeError):  # an exception class may be frozen
-                error.run = _stopped_run  # type: ignore[attr-defined]
-            note(error, "The draws made so far are in bfmcmc.partial_run().")

@@ -14,6 +14,7 @@ from ...core import arguments
 from ...core.chains.problem import BUDGET, Problem
 from ...core.chains.state import ChainState
 from ...core.diagnostics import rank_rhat
+from ...core.findings import Finding, Kind
 from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, TAIL, WARNINGS_LOCK
 
 FIRST_SHARE = 0.5  # of the draws that would do if they were independent; an early look tells the time left
@@ -25,7 +26,6 @@ WATCHED = 4  # the worst coordinates, which alone are measured again until they 
 MOST_BYTES = 2**30  # of draws, unless `draws` allows more
 # Chains that have not begun to mix in the default length, and would need twice the limit, are not run to it.
 PATIENT_DRAWS, UNMIXED_RHAT, HOPELESS_EXCESS = 10_000, 1.1, 2
-HOPELESS = "the chains hardly mix, so that the rest of the budget would not do. Look at their traces"
 
 
 def least_ess(chains: np.ndarray) -> float:
@@ -70,12 +70,12 @@ class Goal:
             raise TypeError(f"ess must be the number of effective draws to reach, such as 1000, not {ess}")
         if most_draws is not None and most_draws < LEAST_DRAWS:
             raise ValueError(f"with ess, draws is the most that a chain may make, and must be at least {LEAST_DRAWS}")
-        self.budget = None if budget is None else arguments.count(budget, "budget", 0)
+        self.budget = BUDGET if budget is None else arguments.count(budget, "budget", 0)
         self.most_rhat = min(max(MOST_RHAT, 1 + RHAT_SLACK / self.ess), GROSS_RHAT)
         self.standings: list[Standing] = []  # worst first
         self.draws = 0  # of each chain, at the end of this round
         self.forecast: int | None = None  # and at the end of the run
-        self.limit = ""  # what would stop it short
+        self.limit = ""  # what would stop it short: the budget, the draws, memory or mixing
 
     def first_round(self, problem: Problem, chains: int) -> int:
         wanted = int(np.clip(math.ceil(FIRST_SHARE * self.ess / chains), *FIRST_DRAWS))
@@ -94,7 +94,7 @@ class Goal:
             found += [self._standing(draws, index) for index in varying if index not in watched]
         self.standings = sorted(found, reverse=True)
         if self._is_hopeless(most):
-            self.limit, most = HOPELESS, self.draws
+            self.limit, most = "mixing", self.draws
         if self.is_reached or self.draws >= most:
             goes_on, self.draws = self.draws < held, max(self.draws, held)
             self.forecast = self.draws
@@ -112,15 +112,11 @@ class Goal:
 
     def _most(self, problem: Problem, costs: list[tuple[float, float]], skipped: int) -> int:
         """The most draws, given what each chain spent on warm-up and spends on a draw."""
-        budget = BUDGET if self.budget is None else self.budget
-        affordable = min(int((budget - spent) // each) for spent, each in costs) - skipped
-        limits = {f"budget allows {budget:,} calls a chain. Raise it, or extend the run": affordable}
+        limits = {"budget": min(int((self.budget - spent) // each) for spent, each in costs) - skipped}
         if self.most_draws is None:
-            limits["its draws fill 1 GB. Raise thin, or set draws"] = MOST_BYTES // (
-                len(costs) * problem.bytes_per_draw
-            )
+            limits["memory"] = MOST_BYTES // (len(costs) * problem.bytes_per_draw)
         else:
-            limits[f"draws allows {self.most_draws:,} draws a chain. Raise it, or extend the run"] = self.most_draws
+            limits["draws"] = self.most_draws
         self.limit, most = min(limits.items(), key=lambda item: item[1])
         return max(most, LEAST_DRAWS)
 
@@ -141,14 +137,20 @@ class Goal:
         # R-hat's excess falls as the chains' length does, but it is too noisy to size a long round by.
         return Standing(max(self.ess / ess, min((r_hat - 1) / (self.most_rhat - 1), 1.2)), ess, r_hat, index)
 
-    def complaints(self, names: list[str]) -> list[str]:
-        if self.is_reached or (lowest := self.lowest) is None:
+    def findings(self, names: list[str]) -> list[Finding]:
+        """How far the run got, if it stopped short."""
+        lowest = self.lowest
+        if self.is_reached or lowest is None:
             return []
-        text = f"ess={self.ess:,} was not reached: after {self.draws:,} draws a chain, the least ESS is "
-        text += f"{math.floor(lowest.ess):,}, for {names[lowest.coordinate]}"
         apart = max(self.standings, key=lambda standing: standing.r_hat)
-        if not lowest.ess:
-            text += ", which never moved in at least one chain"
-        elif apart.r_hat > self.most_rhat:
-            text += f", and the chains disagree: R-hat is {apart.r_hat:.3f} for {names[apart.coordinate]}"
-        return [f"{text}. The run stopped because {self.limit}."]
+        missed = Finding(
+            Kind.GOAL_MISSED,
+            goal=self.ess,
+            draws=self.draws,
+            ess=lowest.ess,
+            name=names[lowest.coordinate],
+            apart=(names[apart.coordinate], apart.r_hat) if apart.r_hat > self.most_rhat else None,
+            limit=self.limit,
+            allowed=self.most_draws if self.limit == "draws" else self.budget,
+        )
+        return [missed]

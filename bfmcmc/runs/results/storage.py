@@ -13,17 +13,19 @@ from ...core.chains.parts import left_out
 from ...core.chains.problem import Problem
 from ...core.chains.state import TALLIES, ChainState, Trace
 from ...core.files import replacing
+from ...core.findings import Finding, Kind
 from ...core.native import call_log
 from ...core.supports.constraints import constraints_of
 from .migration import migrate
 from .record import Record
+from .wording import worded
 
 FORMAT = "bfmcmc-run"
 VERSION = 3
-STATE_TEXTS = {"notes": "notes", "warnings": "doubts"}  # each field's key in the header
+STATE_IN_HEADER = ("notes", "warnings")
 STATE_GROUPS = ("tuning", "likelihood", "warmup_log")
 STATE_ARRAYS = [
-    f.name for f in dataclasses.fields(ChainState) if f.name not in ("normals", *STATE_GROUPS, *STATE_TEXTS)
+    f.name for f in dataclasses.fields(ChainState) if f.name not in ("normals", *STATE_GROUPS, *STATE_IN_HEADER)
 ]
 
 
@@ -67,7 +69,10 @@ def dump(run: Record, file: BinaryIO, **extras: Any) -> None:
         "loop_cap": problem.loop_cap,
         "vectorised": problem.outputs.vectorised,
         "derived": problem.outputs.derived,
-    } | {key: [getattr(state, name) for state in run.states] for name, key in STATE_TEXTS.items()}
+        "notes": [state.notes for state in run.states],
+        "doubts": [[worded(finding) for finding in state.warnings] for state in run.states],
+        "findings": [[vars(finding) for finding in state.warnings] for state in run.states],
+    }
     arrays: dict[str, Any] = run.trace.part((slice(None), slice(max(run.lengths))))._asdict()
     arrays |= {f"support_{name}": array for name, array in problem.constraints.arrays().items()}
     arrays |= {f"state_{name}": [getattr(state, name) for state in run.states] for name in STATE_ARRAYS}
@@ -106,10 +111,18 @@ def _starting_with(prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
+def _finding(text: str, kind: str, evidence: dict[str, Any]) -> Finding:
+    """It keeps the words that it was saved with, so another release's kinds and evidence do no harm."""
+    known = Kind(kind) if kind in list(Kind) else Kind.OTHER
+    return Finding(known, **evidence | {"text": str(text)})
+
+
 def _state(chain: int, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> ChainState:
     values = {name: arrays[f"state_{name}"][chain] for name in STATE_ARRAYS}
     values = {name: value if value.ndim else value.item() for name, value in values.items()}
-    values |= {name: tuple(header[key][chain]) for name, key in STATE_TEXTS.items()}
+    values["notes"] = tuple(header["notes"][chain])
+    doubts = zip(header["doubts"][chain], header["findings"][chain], strict=True)
+    values["warnings"] = tuple(_finding(text, **stored) for text, stored in doubts)
     values |= {group: _starting_with(f"{group}_{chain}_", arrays) for group in STATE_GROUPS}
     return ChainState(normals=arrays[f"normals_{chain}"], **values)
 

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import warnings
+from ...core.findings import Finding
+from . import verdicts
 from .estimates import COLUMNS, Row, estimate
 from .record import Record
+from .warnings import Warner
+from .wording import worded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,20 +31,21 @@ def summarise(parameters: Iterable[np.ndarray], names: list[Any]) -> "pd.DataFra
     return _table([estimate(chains, brief=True) for chains in parameters], names, "r_hat")
 
 
-def _table_and_warnings(run: Record, most: int | None = None) -> tuple["pd.DataFrame", list[str]]:
-    support, rows = run.problem.constraints, []
+def _table_and_findings(run: Record, most: int | None = None) -> tuple["pd.DataFrame", list[Finding]]:
+    support = run.problem.constraints
+    rows = []
     for index, chains in enumerate(np.moveaxis(run.draws, 2, 0)[:most]):
         if support.lower[index] < support.upper[index]:
             rows.append(estimate(chains, (support.lower[index], support.upper[index])))
         else:
             value = support.lower[index]
             rows.append(Row(value, 0.0, value, value, value, mcse=0.0))
-    return _table(rows, run.names[:most]), warnings.of_summary(run, rows)
+    return _table(rows, run.names[:most]), verdicts.in_full(run, rows)
 
 
 def summarise_and_warn(run: Record) -> "pd.DataFrame":
-    table, found = _table_and_warnings(run)
-    warnings.warn(found, stacklevel=3)
+    table, found = _table_and_findings(run)
+    Warner(depth=2).warn(found)
     return table
 
 
@@ -62,8 +66,8 @@ def _display(run: Record) -> tuple[str, "pd.DataFrame", list[str]]:
         f"acceptance {run.acceptance_rate.mean():.3f}, loops {run.mean_loops.mean():.2f} on average "
         f"and {run.max_loops.max()} at most"
     )
-    table, found = _table_and_warnings(run, SHOWN_PARAMETERS)
-    notes = [*_notes(run), *(f"Warning: {text}" for text in found)]
+    table, found = _table_and_findings(run, SHOWN_PARAMETERS)
+    notes = [*_notes(run), *(f"Warning: {worded(finding)}" for finding in found)]
     if dimension > SHOWN_PARAMETERS:
         notes.insert(0, f"These are {SHOWN_PARAMETERS} of {dimension} parameters; summary() checks them all.")
     return heading, table, notes

@@ -7,33 +7,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....core.chains.checks import HARMLESS_NOISE, RANDOM, random_density
+from ....core.chains.checks import HARMLESS_NOISE
+from ....core.findings import PROBED, Finding, Kind
 from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
 from .evaluator import Evaluator
 from .missed_mass import missed_mass
 from .tails import heavy_tail
-from .traces import is_constant
 
-OPENING = "A check after the run found that "
-ROUNDED = "log_density is rounded"
 COARSE = 0.25  # steps of this size in the log-density change a variance by up to about 1%
 LEAST_LADDER = 4.0  # steps that span less than this in all are more likely the model's own
 HALVINGS = 30
 TURNS = (2 * math.pi, 360.0)
 WIDEST_ANGLE = 1e5  # sd; a bound further off stands for infinity, and is not probed
 
-_found: weakref.WeakKeyDictionary[Record, tuple[list[str], int]] = weakref.WeakKeyDictionary()
+_found: weakref.WeakKeyDictionary[Record, tuple[list[Finding], int]] = weakref.WeakKeyDictionary()
 
 
-def _randomness(run: Record, evaluator: Evaluator) -> str | None:
+def _randomness(run: Record, evaluator: Evaluator) -> Finding | None:
     """At the start a simulation may have given the same value every time."""
     for chain in range(len(run.states)):
         point, recorded = run.draws[chain, -1], run.log_density[chain, -1]
         if abs((value := evaluator.at(point[evaluator.free])) - recorded) > 5 * HARMLESS_NOISE:
             values = [value, *(evaluator.at(point[evaluator.free]) for _ in range(3))]
             if len(set(values)) > 1 and not np.isnan(values).any():
-                return random_density(point, [recorded, *values])
+                return Finding(Kind.RANDOM_AT_END, point=point, values=np.array([recorded, *values]))
             evaluator.model = None  # its data have changed since the run, so it has nothing to say of the draws
     return None
 
@@ -50,7 +48,7 @@ def _jump(evaluator: Evaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[f
     return abs(levels[1] - levels[0]), ends[0]
 
 
-def _rounding(run: Record, evaluator: Evaluator) -> str | None:
+def _rounding(run: Record, evaluator: Evaluator) -> Finding | None:
     """Steps of a power of two. A model's own steps lie at round values of a coordinate."""
     levels = np.unique(run.log_density)
     size = abs(levels[-1])
@@ -68,10 +66,7 @@ def _rounding(run: Record, evaluator: Evaluator) -> str | None:
                 break
         else:
             return None
-    return (
-        f"{ROUNDED}: it moves in steps of {step:.3g}, so the draws follow a staircase and not the target. Compute it "
-        "in double precision (float64), and leave large constants out of its terms."
-    )
+    return Finding(Kind.ROUNDED, step=step)
 
 
 def _joins_up(evaluator: Evaluator, point: np.ndarray, index: int, far_end: float) -> bool | None:
@@ -81,7 +76,7 @@ def _joins_up(evaluator: Evaluator, point: np.ndarray, index: int, far_end: floa
     return None if np.isnan(levels).any() else min(levels[1:-1]) < levels[0] - 2 < levels[-1]
 
 
-def _cut_angle(run: Record, evaluator: Evaluator, index: int) -> str | None:
+def _cut_angle(run: Record, evaluator: Evaluator, index: int) -> Finding | None:
     """A chain that presses on one bound and never nears the other, though the density is as high there."""
     support = run.problem.constraints
     ends = support.lower[index], support.upper[index]
@@ -96,21 +91,15 @@ def _cut_angle(run: Record, evaluator: Evaluator, index: int) -> str | None:
                 joined = _joins_up(evaluator, draws[gaps.argmin()], index, far)
                 if not (is_a_turn if joined is None else joined):
                     return None
-                return (
-                    f"{run.names[index]} looks like an angle that its bounds cut in two: a chain presses on "
-                    f"{near:.6g} and misses the mass at {far:.6g}. Declare it with Periodic in the support. If it does "
-                    "not wrap around, it has a mode at each end: use RepellingAttracting."
-                )
+                return Finding(Kind.CUT_ANGLE, name=run.names[index], near=near, far=far)
     return None
 
 
-def _signs(run: Record, evaluator: Evaluator) -> Iterator[str | None]:
+def _signs(run: Record, evaluator: Evaluator) -> Iterator[Finding | None]:
     """The most telling cause comes first."""
     if run.has_density:
         yield _randomness(run, evaluator)
         yield _rounding(run, evaluator)
-        if is_constant(run) and run.problem.constraints.predicate is None:
-            return  # a uniform law on a convex set has nothing to hide
     varying = np.flatnonzero(~run.problem.constraints.fixed).tolist()
     rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
     yield from (_cut_angle(run, evaluator, index) for index in varying)
@@ -118,29 +107,25 @@ def _signs(run: Record, evaluator: Evaluator) -> Iterator[str | None]:
     yield missed_mass(run, evaluator, rows)
 
 
-def said(text: str) -> bool:
-    return text.startswith(OPENING)
-
-
-def _probed(run: Record) -> tuple[list[str], int]:
+def _probed(run: Record) -> tuple[list[Finding], int]:
     if run not in _found:
         evaluator, sign = Evaluator(run), None
-        is_random = any(text.startswith(RANDOM) for text in run.states[0].warnings)
+        is_random = any(finding.kind is Kind.RANDOM_AT_START for finding in run.states[0].warnings)
         if run.draws.shape[1] >= 2 * ROUGH_BATCHES and not is_random:
             with np.errstate(all="ignore"):
                 sign = next(filter(None, _signs(run, evaluator)), None)
-        _found[run] = [OPENING + sign] if sign else [], evaluator.calls
+        _found[run] = [sign] if sign else [], evaluator.calls
     return _found[run]
 
 
-def findings(run: Record) -> list[str]:
+def findings(run: Record) -> list[Finding]:
     """A loaded run has no density to ask, so it repeats what `sample` found."""
-    kept = [text for text in run.states[0].warnings if said(text)]
+    kept = [finding for finding in run.states[0].warnings if finding.kind in PROBED]
     return kept if kept and run.problem.model is None else _probed(run)[0]
 
 
 def keep_in_states(run: Record) -> None:
     """So that the calls are counted, and a run file holds what they found."""
     (found, calls), state = _probed(run), run.states[0]
-    texts = (*(text for text in state.warnings if not said(text)), *found)
-    run.states[0] = dataclasses.replace(state, warnings=texts, density_calls=state.density_calls + calls)
+    kept = (*(finding for finding in state.warnings if finding.kind not in PROBED), *found)
+    run.states[0] = dataclasses.replace(state, warnings=kept, density_calls=state.density_calls + calls)

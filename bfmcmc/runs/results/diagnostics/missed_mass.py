@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.chains.scan import MOST_DEPTH, OUTLINE, Scan, Site
+from ....core.findings import Finding, Kind
 from ..estimates import Row
 from ..record import Record
 from .evaluator import Evaluator
@@ -115,18 +116,15 @@ class Survey:
                     yield Lump(site, log_mass, np.mean((low <= values) & (values <= high)))
 
 
-def _verdict(name: str, index: int, row: Row, lumps: list[Lump], log_total: float) -> str | None:
+def _verdict(name: str, index: int, row: Row, lumps: list[Lump], log_total: float) -> Finding | None:
     shares = np.exp(np.minimum([lump.log_mass - log_total for lump in lumps], 30))
     missed = np.maximum(shares - SLACK * np.array([lump.seen for lump in lumps]), 0)
     missed /= 1 + missed.sum()
     places = np.array([lump.site.point[index] for lump in lumps])
     if not (pulls := missed * np.abs(places - row.mean)).sum() > TELLING_SHIFT * row.mcse:
         return None
-    return (
-        f"the draws miss mass, above all near {name} = {places[pulls.argmax()]:.6g}: roughly {100 * missed.sum():.2g}% "
-        f"of the whole, which can move the mean by {pulls.sum() / row.mcse:,.0f} MCSE. Start some chains there and run "
-        "longer, or narrow the support if such values are not meant."
-    )
+    place = places[pulls.argmax()]
+    return Finding(Kind.MISSED_MASS, name=name, place=place, percent=100 * missed.sum(), shift=pulls.sum() / row.mcse)
 
 
 def _may_hide_mass(scan: Scan, index: int, values: np.ndarray, is_bounded: bool) -> bool:
@@ -136,7 +134,7 @@ def _may_hide_mass(scan: Scan, index: int, values: np.ndarray, is_bounded: bool)
     return longer > SKEWED * shorter
 
 
-def missed_mass(run: Record, evaluator: Evaluator, rows: dict[int, Row]) -> str | None:
+def missed_mass(run: Record, evaluator: Evaluator, rows: dict[int, Row]) -> Finding | None:
     free, support = evaluator.free, run.problem.constraints
     if evaluator.model is None or len(free) > MOST_COORDINATES or not all(rows[index].mcse > 0 for index in free):
         return None
@@ -173,8 +171,5 @@ def missed_mass(run: Record, evaluator: Evaluator, rows: dict[int, Row]) -> str 
         if lumps and (found := _verdict(name, index, rows[free[index]], lumps, survey.log_total(index, bound))):
             return found
         if index in scan.unresolved:
-            return (
-                f"the density has more peaks along {name} than could be searched, and one may be another mode. Narrow "
-                "its bounds, or search them yourself and start a chain on each high peak."
-            )
+            return Finding(Kind.UNRESOLVED_PEAKS, name=name)
     return None

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ....core.findings import Finding, Kind
 from ..estimates import Row, estimate
 from ..record import Record
 from .evaluator import Evaluator
@@ -84,7 +85,7 @@ def _has_no_variance(values: np.ndarray) -> bool:
     return row.pareto_k > MOST_PARETO_K + 1.5 * (1 + MOST_PARETO_K) / math.sqrt(fitted)  # by 1.5 standard errors
 
 
-def heavy_tail(run: Record, evaluator: Evaluator, index: int, row: Row) -> str | None:
+def heavy_tail(run: Record, evaluator: Evaluator, index: int, row: Row) -> Finding | None:
     if not row.mcse > 0:
         return None
     values, support = np.ascontiguousarray(run.draws[:, :, index]), run.problem.constraints
@@ -99,13 +100,7 @@ def heavy_tail(run: Record, evaluator: Evaluator, index: int, row: Row) -> str |
         # A small, far mode also fits a large k. But it ends, where a heavy tail keeps going.
         keeps_going = distances.max() > 1.5 * far if math.isnan(power) else power < math.inf
         if power < 1 / MOST_PARETO_K or _misses_mass(run, evaluator, index, row, distances):
-            sign = "the density falls slowly beyond the furthest draw"
-        elif far > VERY_LONG_TAIL * near and keeps_going and _has_no_variance(values):
-            sign = f"Pareto k is above {MOST_PARETO_K}"
-        else:
-            continue
-        return (
-            f"{run.names[index]} has a heavy tail: {sign}. Its variance may be infinite, so its mean, sd and MCSE "
-            "mean little. Report its quantiles, or sample its logarithm."
-        )
+            return Finding(Kind.SLOW_FALL, name=run.names[index])
+        if far > VERY_LONG_TAIL * near and keeps_going and _has_no_variance(values):
+            return Finding(Kind.HIGH_PARETO_K, name=run.names[index], most=MOST_PARETO_K)
     return None

@@ -1,0 +1,134 @@
+"""The words of every warning: what was found, and then what to do. docs/warnings.md says when each is given.
+
+A sentence is filled in from the finding's evidence. Nothing else in the sampler words a finding, or reads its words.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arguments import show
+from ...core.findings import PROBED, Finding, Kind
+
+AFTER_THE_RUN = "A check after the run found that "
+MORE_BUDGET = (
+    "Raise budget (and warmup, if you set it), start nearer the mode, or reparameterise the model. If the density has "
+    "no finite integral, add a prior or a bound."
+)
+NO_VARIANCE = (
+    "Its variance may be infinite, so its mean, sd and MCSE mean little. Report its quantiles, or sample its logarithm."
+)
+STAY = "A chain stuck: {name} stayed at {place:.6g} for {draws:,} draws, so the MCSE may be too small."
+TOO_SHORT = "The chains are too short to trust:"
+LIMITS = {
+    "budget": "budget allows {:,} calls a chain. Raise it, or extend the run",
+    "draws": "draws allows {:,} draws a chain. Raise it, or extend the run",
+    "memory": "its draws fill 1 GB. Raise thin, or set draws",
+    "mixing": "the chains hardly mix, so that the rest of the budget would not do. Look at their traces",
+}
+
+
+def _random(point: list[float], values: list[float]) -> str:
+    return (
+        f"log_density is random: at {show(np.array(point))} it gave values from {np.min(values):.9g} to "
+        f"{np.max(values):.9g}. A chain takes them as exact, so it will stick where one is high. If the function is "
+        "the log of an unbiased estimate, give it an argument rng and pass bf.Estimate(function). Otherwise fix its "
+        "random numbers."
+    )
+
+
+def _goal_missed(
+    goal: int, draws: int, ess: float, name: str, apart: tuple[str, float] | None, limit: str, allowed: int
+) -> str:
+    text = f"ess={goal:,} was not reached: after {draws:,} draws a chain, the least ESS is {int(ess):,}, for {name}"
+    if not ess:
+        text += ", which never moved in at least one chain"
+    elif apart:
+        text += ", and the chains disagree: R-hat is {1:.3f} for {0}".format(*apart)
+    return f"{text}. The run stopped because {LIMITS[limit].format(allowed)}."
+
+
+WORDS: dict[Kind, str | Callable[..., str]] = {
+    Kind.INEXACT_RULE: "{rule} is an inexact rule: the draws do not follow the target.",
+    Kind.RANDOM_AT_START: _random,
+    Kind.UNSETTLED: "Warm-up used up its budget before the fit settled. " + MORE_BUDGET,
+    Kind.TOO_SLOW: "The chains mix too slowly for the budget to thin them enough. " + MORE_BUDGET,
+    Kind.TOO_MANY_MODES: (
+        "The target has {modes} modes or more, and warm-up looks for no more than that, so the draws may miss some. "
+        "Break any symmetry with Ordered, or use RepellingAttracting."
+    ),
+    Kind.PRESSED_ON_BOUND: (
+        "Coordinate {coordinate} has mass within rounding of a bound, so the density may have no finite integral "
+        "there. If it has, sample the log of the distance to that bound."
+    ),
+    Kind.FUNNEL: (
+        "The target is a funnel along coordinate {coordinate}, and the draws may miss a few per cent of its mass at "
+        "the narrow end. Sample the coordinates that narrow in units of their scale (the non-centred form)."
+    ),
+    Kind.NOISY_ESTIMATE: (
+        "The estimate is too noisy: the sd of its log is above {most}, so a chain sticks wherever it drew a lucky "
+        "one. About {factor:,} times as many particles would bring it near {best:g}."
+    ),
+    Kind.WRONG_SIMULATOR: (
+        "simulate and log_f disagree: the simulated data sets do not change with the parameters as log_f says they "
+        "should, so the draws are wrong. check_simulator tells which parameter. A simulator that runs an inner chain "
+        "for too few steps has the same effect."
+    ),
+    Kind.INEXACT_SIMULATOR: (
+        "The simulator is not exact, so the draws follow the target only as far as its data sets follow log_f."
+    ),
+    Kind.RANDOM_AT_END: _random,
+    Kind.ROUNDED: (
+        "log_density is rounded: it moves in steps of {step:.3g}, so the draws follow a staircase and not the target. "
+        "Compute it in double precision (float64), and leave large constants out of its terms."
+    ),
+    Kind.CUT_ANGLE: (
+        "{name} looks like an angle that its bounds cut in two: a chain presses on {near:.6g} and misses the mass at "
+        "{far:.6g}. Declare it with Periodic in the support. If it does not wrap around, it has a mode at each end: "
+        "use RepellingAttracting."
+    ),
+    Kind.SLOW_FALL: "{name} has a heavy tail: the density falls slowly beyond the furthest draw. " + NO_VARIANCE,
+    Kind.HIGH_PARETO_K: "{name} has a heavy tail: Pareto k is above {most}. " + NO_VARIANCE,
+    Kind.MISSED_MASS: (
+        "the draws miss mass, above all near {name} = {place:.6g}: roughly {percent:.2g}% of the whole, which can "
+        "move the mean by {shift:,.0f} MCSE. Start some chains there and run longer, or narrow the support if such "
+        "values are not meant."
+    ),
+    Kind.UNRESOLVED_PEAKS: (
+        "the density has more peaks along {name} than could be searched, and one may be another mode. Narrow its "
+        "bounds, or search them yourself and start a chain on each high peak."
+    ),
+    Kind.LOW_CHAIN: (
+        "Chain {chain} is on a plateau or in a lesser mode: its log-density stays at least {gap:.3g} below that of "
+        "chain {highest}. Start all chains where that one stands."
+    ),
+    Kind.PLATEAU: (
+        "Chain {chain} may be on a plateau: its log-density is {level:.6g} at every draw. If that stands for zero "
+        "density, return -inf there, and start elsewhere. If the target is uniform, return 0."
+    ),
+    Kind.STUCK: STAY + " Extend the run, and look at the traces.",
+    Kind.STUCK_ON_SPIKE: (
+        STAY + " The density has a spike at that bound. Sample the log of the distance to the bound instead."
+    ),
+    Kind.DISAGREEMENT: (
+        "The chains disagree: R-hat is {r_hat:.3f} for {name}, above {most}. Run them longer, and look at their traces."
+    ),
+    Kind.NEVER_MOVED: TOO_SHORT + " {name} never moved in at least one of them. Run them longer, with more warm-up.",
+    Kind.TOO_FEW_DRAWS: TOO_SHORT + " a summary needs {least} draws. Extend the run.",
+    Kind.LOW_ESS: TOO_SHORT + " ESS is {ess:.0f} for {name}, below {least}. Extend the run.",
+    Kind.LOW_TAIL_ESS: (
+        "A tail is poorly explored: tail ESS is {ess:.0f} for {name}, below {least}, so its interval is unreliable. "
+        "Extend the run, or sample a skewed parameter on the log scale."
+    ),
+    Kind.GOAL_MISSED: _goal_missed,
+}
+
+
+def worded(finding: Finding) -> str:
+    """A finding that came with its `text`, as those of a file do, keeps it."""
+    if "text" in finding.evidence:
+        return finding.evidence["text"]
+    words = WORDS[finding.kind]
+    fill = words.format if isinstance(words, str) else words
+    opening = AFTER_THE_RUN if finding.kind in PROBED else ""
+    return opening + fill(**finding.evidence)

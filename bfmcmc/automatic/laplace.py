@@ -1,5 +1,9 @@
 """Climb to a mode by finite differences, in the unconstrained coordinates, and take the Laplace approximation there.
 
+The climb is BFGS in the factored form of Powell (1987): it keeps axes that are conjugate and about one sd long, in
+place of an inverse Hessian. So its differences always have the target's own scale. `axes` is (axis, coordinate), a
+slope has one entry for each axis, and a height is a log-density.
+
 Each step goes at most a few times as far as one that has already paid, so the climb asks for no absurd point.
 """
 
@@ -12,42 +16,58 @@ import numpy as np
 from .probing import Probe
 from .unconstraining import LOGARITHMIC, is_polytope
 
+# Differences.
 DIFFERENCE = 0.1  # in sd; wide enough that a solver's noise does not swamp a second difference
-LARGEST_HESSIAN = 300  # coordinates
-LONGEST_LOG_STEP = 2.0  # of a coordinate on the log or logit scale
-WIDEST_LOG_SD = 3.0
+DIFFERENCE_BY_A_WALL = DIFFERENCE / 30
+RETREAT = 0.1  # of an axis or a step that met a wall or a cliff
+MOST_RETREATS = 8
+LARGEST_HESSIAN = 300  # coordinates; it costs half their square in calls
+
+# Steps.
 GROWTH = 4.0  # of a step over the last one that paid
-LEVEL = 0.02  # twice the height that is left to gain, at which a climb ends
-WEIGHING_PAIRS = 8  # antithetic draws that estimate a mode's mass
+LONGEST_LOG_STEP = 2.0  # of a coordinate on the log or logit scale
+WIDEST_LOG_SD = 3.0  # likewise
 LEAST_CURVATURE = 1 / 9  # so an axis grows threefold at most, and a flat direction is not followed at once
-RETREAT, MOST_RETREATS = 0.1, 8  # of an axis or a step that met a wall or a cliff
+FLAT = 1e-8  # a curvature that is lost in rounding
 MOST_LINE_STEPS = 25
 NEAR_THE_TOP = 0.3, 0.8  # shortfalls of a step's gain from what its slope promised; the top of a parabola has 1/2
-DIFFERENCE_BY_A_WALL = DIFFERENCE / 30
-LEAST_FALL, MOST_FALL = 0.3, 2  # in log-density, at what passes for one sd; a Gaussian falls by 1/2
-MOST_CUT, MOST_RESIZES = 0.3, 12  # of an sd whose fall is outside those
+
+# The end of a climb.
+LEVEL = 0.02  # twice the height that is left to gain
+NEWTON_LEVEL = 0.2  # the same, judged by the Hessian
+MOST_STEPS = 15  # and two more for each coordinate; a Hessian is then the better buy
 MOST_CLIMBS = 4  # to one summit, since the Hessian may show that a climb ended early, in a long and narrow valley
-MOST_STEPS = 15  # of a climb, and two more for each coordinate; a Hessian is then the better buy
-NEWTON_LEVEL = 0.2  # as LEVEL, judged by the Hessian
+
+# The test of each sd at the top. A Gaussian falls by 1/2 in one sd.
+LEAST_FALL = 0.3
+MOST_FALL = 2
+CLEAR_RISE = 0.5
+MOST_CUT = 0.3  # the least that one resizing leaves of an sd
+MOST_RESIZES = 12
+WEIGHING_PAIRS = 8  # antithetic draws that estimate a mode's mass
 
 
 class Laplace(NamedTuple):
     """A Gaussian at a mode, and a rough log of the target's mass near it."""
 
     centre: np.ndarray
-    factor: np.ndarray
+    factor: np.ndarray  # (coordinate, axis): a square root of the covariance
     height: float
-    log_mass: float
+    log_mass: float  # NaN on the way up
+
+    @property
+    def sds(self) -> np.ndarray:
+        return np.linalg.norm(self.factor, axis=1)
 
 
 class Climber:
-    """Axes are rows, each about one sd long."""
-
     def __init__(self, probe: Probe) -> None:
-        self.probe, self.rng, parameters = probe, probe.engine.rng, probe.parameters
-        self.size, self.on_log_scale = len(parameters.free), parameters.transform.kinds == LOGARITHMIC
+        self.probe = probe
+        self.rng = probe.rng
+        self.on_log_scale = probe.transform.kinds == LOGARITHMIC
+        self.size = len(self.on_log_scale)
         # Walls that no transform removes repel, as a Jacobian would, so that the mode is inside.
-        self.barrier = is_polytope(parameters.walls)
+        self.barrier = is_polytope(probe.parameters.walls)
 
     def heights(self, points: np.ndarray) -> np.ndarray:
         return self.probe.unconstrained(points, self.barrier)
@@ -55,18 +75,76 @@ class Climber:
     def height(self, point: np.ndarray) -> float:
         return float(self.heights(point[None])[0])
 
-    def _both_ways(self, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        return self.heights(point + np.concatenate([offsets, -offsets])).reshape(2, -1)
-
-    def _room(self, offsets: np.ndarray, longest: float) -> np.ndarray:
+    def room(self, offsets: np.ndarray, longest: float) -> np.ndarray:
         """The multiple of each offset that takes some coordinate on the log scale that far."""
         return longest / np.abs(offsets * self.on_log_scale).max(axis=-1, initial=1e-300)
 
+    def summit(self, point: np.ndarray, axes: np.ndarray) -> Generator[None, None, Laplace | None]:
+        """The mode above a point, or None if the climb finds no top with mass. It yields after each step."""
+        top = None
+        for _ in range(MOST_CLIMBS):
+            reach = GROWTH * np.linalg.norm(axes, axis=0)
+            for steps, reached in enumerate(self.climb(point, axes, reach)):
+                top = reached
+                yield
+                if steps > MOST_STEPS + 2 * self.size:
+                    break
+            if top is None:
+                return None
+            axes, restart = self._examined(top)
+            if restart is None:
+                break
+            point = restart
+
+        assert top is not None
+        shape = axes / np.linalg.norm(axes, axis=0)
+        if not np.isfinite(shape).all() or np.linalg.matrix_rank(shape) < self.size:  # the climb never levelled off
+            return None
+        log_mass = self._log_mass(top.centre, axes)
+        return Laplace(top.centre, axes.T, top.height, log_mass) if log_mass > -math.inf else None
+
+    def climb(self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray) -> Iterator[Laplace]:
+        """Yields each point, and ends at the top. `reach` is how far the first step may take each coordinate."""
+        axes = axes.copy()
+        height = self.height(point)
+        last_step = last_slope = None  # both along the axes
+        while height > -np.inf:
+            slope, curvature, met_a_wall = self._slopes(point, height, axes)
+            if not np.isfinite(slope @ slope):
+                return
+            if last_step is None or met_a_wall:
+                scales = np.maximum(np.abs(curvature), GROWTH**-2) ** -0.5
+                axes, slope = _rescaled(axes, slope, scales)
+            else:
+                axes, slope = _conjugated(axes, slope, curvature, last_step, last_slope - slope)
+            allowed = np.minimum(self.room(axes, WIDEST_LOG_SD), GROWTH / (np.abs(axes) / reach).max(axis=1))
+            axes, slope = _rescaled(axes, slope, np.minimum(1, allowed))
+            yield Laplace(point, axes.T, height, math.nan)
+
+            gain = slope @ slope
+            if gain < LEVEL:
+                return
+            direction = slope @ axes  # Newton's step, if the axes are right
+            first_length = 1 / max(1, *np.abs(direction) / reach)
+            length, new_height = self._line_search(point, height, direction, gain, first_length)
+            if not new_height > height:
+                return
+            reach = np.maximum(reach, GROWTH * length * np.abs(direction))
+            point = point + length * direction
+            height = new_height
+            last_step = length * slope
+            last_slope = slope
+
+    def _both_ways(self, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """The heights as (ahead or behind, offset)."""
+        return self.heights(point + np.concatenate([offsets, -offsets])).reshape(2, -1)
+
     def _slopes(self, point: np.ndarray, height: float, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The gradient and the curvature along each axis, and whether some reached a wall and shrank, in place."""
+        """The slope and the curvature along each axis, and whether some reached a wall and shrank, in place."""
         for attempt in range(MOST_RETREATS):
             ahead, behind = self._both_ways(point, DIFFERENCE * axes) - height
-            if (total := ahead + behind).min() > -np.inf:
+            total = ahead + behind
+            if total.min() > -np.inf:
                 return (ahead - behind) / (2 * DIFFERENCE), total / -(DIFFERENCE**2), attempt > 0
             axes[total == -np.inf] *= RETREAT
         return np.full(len(axes), np.nan), np.ones(len(axes)), True
@@ -74,64 +152,56 @@ class Climber:
     def _line_search(
         self, point: np.ndarray, height: float, direction: np.ndarray, gain: float, length: float
     ) -> tuple[float, float]:
-        """A good length for a step whose slope is `gain`, and the height there."""
-        best, room = (0.0, height), float(self._room(direction, LONGEST_LOG_STEP))
+        """A good length for a step whose slope is `gain`, and the height there. Each try aims at a parabola's top."""
+        room = float(self.room(direction, LONGEST_LOG_STEP))
+        best_length = 0.0
+        best_height = height
         for _ in range(MOST_LINE_STEPS):
             length = min(length, room)
             there = self.height(point + length * direction)
-            if best[0] and there <= best[1]:
+            if best_length and there <= best_height:
                 break
             shortfall = 1 - (there - height) / (length * gain)
-            if there > best[1]:
-                best = length, there
+            if there > best_height:
+                best_length = length
+                best_height = there
                 if length == room or NEAR_THE_TOP[0] < shortfall < NEAR_THE_TOP[1]:
                     break
-            length *= min(max(0.5 / max(shortfall, 1e-9), RETREAT), GROWTH)
-        return best
+            to_the_top = 0.5 / max(shortfall, 1e-9)
+            length *= min(max(to_the_top, RETREAT), GROWTH)
+        return best_length, best_height
 
-    def climb(self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray) -> Iterator[Laplace]:
-        """BFGS on conjugate axes (Powell 1987). Yields each point, and ends at the top.
-
-        `reach` is how far the first step may take each coordinate.
-        """
-        axes, height, last = axes.copy(), self.height(point), None
-        while height > -np.inf:
-            slope, curvature, shrank = self._slopes(point, height, axes)
-            if not np.isfinite(slope @ slope):
-                return
-            if last is None or shrank:
-                scales = np.maximum(np.abs(curvature), GROWTH**-2) ** -0.5
-                axes, slope = axes * scales[:, None], slope * scales
-            else:
-                moved, change = last[0], last[1] - slope
-                if (bend := moved @ change) > 1e-8 * math.sqrt((moved @ moved) * (change @ change)):
-                    # The curvatures were taken along the old axes, so those are rescaled first.
-                    scales = np.maximum(curvature, LEAST_CURVATURE) ** -0.5
-                    axes, slope, moved, change = axes * scales[:, None], slope * scales, moved / scales, change * scales
-                    turn = moved / math.sqrt(bend * (moved @ moved)) - change / bend
-                    axes, slope = axes + turn[:, None] * (moved @ axes), slope + turn * (moved @ slope)
-            cuts = np.minimum(1, np.minimum(self._room(axes, WIDEST_LOG_SD), GROWTH / (np.abs(axes) / reach).max(1)))
-            axes, slope = axes * cuts[:, None], slope * cuts
-            yield Laplace(point, axes.T, height, math.nan)
-            if (gain := slope @ slope) < LEVEL:
-                return
-            direction = slope @ axes
-            length, there = self._line_search(point, height, direction, gain, 1 / max(1, *np.abs(direction) / reach))
-            if not there > height:
-                return
-            reach = np.maximum(reach, GROWTH * length * np.abs(direction))
-            point, height, last = point + length * direction, there, (length * slope, slope)
+    def _examined(self, top: Laplace) -> tuple[np.ndarray, np.ndarray | None]:
+        """The Hessian's axes at the end of a climb, and the point from which to climb again if this is not the top."""
+        axes = top.factor.T
+        derivatives = self._hessian(top.centre, top.height, axes)
+        if derivatives is None:
+            return axes, None
+        slope, hessian = derivatives
+        curvatures, turn = np.linalg.eigh(hessian)
+        sds = np.where(curvatures > FLAT, curvatures, FLAT) ** -0.5
+        axes = turn.T @ axes
+        lengths, higher = self._stepped_out(top.centre, top.height, axes, sds)
+        axes = lengths[:, None] * axes
+        if higher is not None:  # this was a saddle or a shelf
+            return axes, higher
+        is_level = np.sum((lengths * (slope @ turn)) ** 2) < NEWTON_LEVEL
+        return axes, None if is_level else top.centre
 
     def _hessian(self, point: np.ndarray, height: float, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """The gradient and minus the Hessian, on these axes."""
+        """The slope and minus the Hessian, on these axes."""
+        if self.size > LARGEST_HESSIAN:
+            return None
         first, second = np.nonzero(np.tri(self.size, k=-1))
-        for step in (DIFFERENCE, DIFFERENCE_BY_A_WALL) if self.size <= LARGEST_HESSIAN else ():
+        for step in DIFFERENCE, DIFFERENCE_BY_A_WALL:
             ahead, behind = self._both_ways(point, step * axes) - height
-            if np.isfinite(hessian := np.diag(ahead + behind)).all():
-                pairs = self.heights(point + step * (axes[first] + axes[second])) - height
-                hessian[first, second] = hessian[second, first] = pairs - ahead[first] - ahead[second]
-                if np.isfinite(hessian).all():
-                    return (ahead - behind) / (2 * step), hessian / -(step**2)
+            hessian = np.diag(ahead + behind)
+            if not np.isfinite(hessian).all():
+                continue
+            pairs = self.heights(point + step * (axes[first] + axes[second])) - height
+            hessian[first, second] = hessian[second, first] = pairs - ahead[first] - ahead[second]
+            if np.isfinite(hessian).all():
+                return (ahead - behind) / (2 * step), hessian / -(step**2)
         return None
 
     def _stepped_out(
@@ -139,54 +209,55 @@ class Climber:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The curvature misleads on a flat top or a curved ridge, so each sd is tested against the density's fall.
 
-        Also returns a point that is clearly higher, if it meets one.
+        Returns the multiple of each axis that passes for one sd, and a point that is clearly higher if it meets one.
         """
-        sds = np.minimum(sds, self._room(axes, WIDEST_LOG_SD))
-        lengths, open_ = np.minimum(sds, GROWTH / 2), np.arange(self.size)
+        longest = np.minimum(sds, self.room(axes, WIDEST_LOG_SD))
+        lengths = np.minimum(longest, GROWTH / 2)
+        untested = np.arange(self.size)
         for _ in range(MOST_RESIZES):
-            heights = self._both_ways(point, offsets := lengths[open_, None] * axes[open_])
-            if (falls := height - heights.max(axis=0)).min() < -0.5:
+            offsets = lengths[untested, None] * axes[untested]
+            heights = self._both_ways(point, offsets)
+            falls = height - heights.max(axis=0)
+            if falls.min() < -CLEAR_RISE:
                 return lengths, point + np.concatenate([offsets, -offsets])[heights.argmax()]
-            shorter, longer = open_[falls > MOST_FALL], open_[(falls < LEAST_FALL) & (lengths[open_] < sds[open_])]
+
+            too_long = untested[falls > MOST_FALL]
+            too_short = untested[(falls < LEAST_FALL) & (lengths[untested] < longest[untested])]
             cuts = (2 * falls[falls > MOST_FALL]) ** -0.25  # right for a quartic, as across a curved ridge
-            lengths[shorter] = sds[shorter] = lengths[shorter] * np.maximum(MOST_CUT, cuts)
-            lengths[longer] = np.minimum(GROWTH * lengths[longer], sds[longer])
-            if not len(open_ := np.append(shorter, longer)):
+            lengths[too_long] *= np.maximum(MOST_CUT, cuts)
+            longest[too_long] = lengths[too_long]
+            lengths[too_short] = np.minimum(GROWTH * lengths[too_short], longest[too_short])
+            untested = np.append(too_long, too_short)
+            if not len(untested):
                 break
         return lengths, None
 
-    def log_mass(self, point: np.ndarray, axes: np.ndarray) -> float:
+    def _log_mass(self, point: np.ndarray, axes: np.ndarray) -> float:
         """From the median importance weight of a few draws, which no single one can spoil."""
         noise = self.rng.standard_normal((WEIGHING_PAIRS, self.size))
         noise = np.concatenate([noise, -noise])
-        weights = self.probe.unconstrained(point + noise @ axes) + 0.5 * (noise**2).sum(axis=1)
-        if not len(weights := np.sort(weights[weights > -np.inf])):
+        log_weights = self.probe.unconstrained(point + noise @ axes) + 0.5 * (noise**2).sum(axis=1)
+        inside = np.sort(log_weights[log_weights > -np.inf])
+        if not len(inside):
             return -math.inf
-        return float(weights[len(weights) // 2] + math.log(len(weights) / len(noise)) + np.linalg.slogdet(axes)[1])
+        return float(inside[len(inside) // 2] + math.log(len(inside) / len(noise)) + np.linalg.slogdet(axes)[1])
 
-    def summit(self, point: np.ndarray, axes: np.ndarray) -> Generator[None, None, Laplace | None]:
-        top = None
-        for _ in range(MOST_CLIMBS):
-            for steps, top in enumerate(self.climb(point, axes, GROWTH * np.linalg.norm(axes, axis=0))):  # noqa: B007
-                yield
-                if steps > MOST_STEPS + 2 * self.size:
-                    break
-            if top is None:
-                return None
-            point, axes = top.centre, top.factor.T
-            if (derivatives := self._hessian(point, top.height, axes)) is None:
-                break
-            curvatures, turn = np.linalg.eigh(derivatives[1])
-            sds = np.where(curvatures > 1e-8, curvatures, 1e-8) ** -0.5
-            lengths, higher = self._stepped_out(point, top.height, turn.T @ axes, sds)
-            axes = lengths[:, None] * (turn.T @ axes)
-            if higher is not None:  # this was a saddle or a shelf
-                point = higher
-            elif np.sum((lengths * (derivatives[0] @ turn)) ** 2) < NEWTON_LEVEL:
-                break
-        assert top is not None
-        shape = axes / np.linalg.norm(axes, axis=0)
-        if not np.isfinite(shape).all() or np.linalg.matrix_rank(shape) < self.size:  # the climb never levelled off
-            return None
-        log_mass = self.log_mass(top.centre, axes)
-        return Laplace(top.centre, axes.T, top.height, log_mass) if log_mass > -math.inf else None
+
+def _rescaled(axes: np.ndarray, slope: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return axes * scales[:, None], slope * scales
+
+
+def _conjugated(
+    axes: np.ndarray, slope: np.ndarray, curvature: np.ndarray, step: np.ndarray, drop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The BFGS update of the axes, after a `step` over which the slope fell by `drop`. Also the slope along them."""
+    bend = step @ drop
+    if not bend > FLAT * math.sqrt((step @ step) * (drop @ drop)):
+        return axes, slope
+    # The curvatures were taken along the old axes, so those are rescaled first.
+    scales = np.maximum(curvature, LEAST_CURVATURE) ** -0.5
+    axes, slope = _rescaled(axes, slope, scales)
+    step = step / scales
+    drop = drop * scales
+    turn = step / math.sqrt(bend * (step @ step)) - drop / bend
+    return axes + turn[:, None] * (step @ axes), slope + turn * (step @ slope)

@@ -1,7 +1,12 @@
-"""Look for other modes: walk outward along rays from each known one, and climb from where the density is too high.
+"""Look for the target's other modes, given one. Each try is a climb (laplace.py), from one of four kinds of start:
 
-A ray doubles its length at each step. Once the density on it is negligible, it goes on only while that density still
-falls as the Laplace approximation says, since a model that has left that regime may be slow or senseless further out.
+1. near the user's start, which may lie below several modes;
+2. another peak along a bounded coordinate (core/chains/scan.py);
+3. a point where a ray out of a known mode finds the density too high (rays.py);
+4. a random point among the known modes.
+
+A climb's top is a new mode only if it has mass, and if neither level ground nor a curved crest joins it to a known
+one. All points are in the unconstrained coordinates. The generators yield only to let warm-up report its progress.
 """
 
 import math
@@ -11,39 +16,56 @@ import numpy as np
 
 from ..core.chains.scan import other_peaks
 from .laplace import Climber, Laplace
+from .rays import FURTHEST_LOG, VALLEY, suspect_points
 from .unconstraining import linearised, unconstrain_all
 
-MOST_MODES = 24
-LEAST_SHARE, FAINT = 1e-6, 1e-3  # of the heaviest mode's mass: below the first, a mode is left out
+MOST_MODES = 24  # each is a component of the fit, which every step of the chain evaluates
+LEAST_SHARE = 1e-6  # of the heaviest mode's mass; a lighter mode is left out
+FAINT = 1e-3  # likewise; a list that is full of lighter modes is no sign of others
 NEGLIGIBLE = 30.0  # a fall in log-density, to which the dimension is added
-FURTHEST_RAY = 400.0  # sd
-FURTHEST_LOG_RAY, FURTHEST_LOG_CLIMB = 3.5, 4.0  # from a known mode or the start, on the log or logit scale
-# By what factor a fall may differ from the Gaussian's: while each coordinate keeps its order of magnitude, and beyond.
-NEAR_TOLERANCE, FAR_TOLERANCE = 4.0, 1.3
-SUSPECT = 0.95  # of the Gaussian's fall; a ray that falls less may have met another mode's slope
-RAYS, CLIMBS, CLIMBS_PER_MODE = 16, 1, 5  # for each unit of effort
-MOST_STEPS, PATIENT_STEPS = 30, 5  # of a climb; after the second, it must have left the negligible depths
-SCANNED = 48  # points across the range of a bounded coordinate
-RESTARTS = 2  # climbs from near the user's start, besides the first
+CLEARLY_HEAVIER = 5.0  # in log mass, which is known only roughly
+
+# Where climbs start.
+RESTARTS = 2  # near the user's start, besides the first
 RESTART_SPREAD = 0.5  # of the way from the user's start to the first mode, in each coordinate
-RADIUS, FALL, SLOPE, RATIO = RAY_RECORD = range(4)
-CLEARLY_HEAVIER = 5.0  # in log mass
-VALLEY = 1.0  # the least dip in log-density that parts two modes
-MODES_SPREAD, LEAST_SPREAD = 1.5, 3  # of a random start: times that of the known modes, and in a mode's own sd
-BULK_SDS = 8  # with twice its size, how far a coordinate keeps its order of magnitude
-SAME_MODE, SAME_CREST_POINT = 9, 2  # squared distances in sd, to which the dimension is added
+SCANNED = 48  # points across the range of a bounded coordinate
+CLIMBS_PER_MODE = 5  # random starts in a row that may find nothing, for each unit of effort
+MODES_SPREAD = 1.5  # of a random start, over that of the known modes
+LEAST_SPREAD = 3  # and in a mode's own sd, so that the start leaves its bulk
+
+# When a climb is given up.
+MOST_STEPS = 30
+PATIENT_STEPS = 5  # by then it must have left the negligible depths
+FURTHEST_LOG_CLIMB = 4.0  # from a known mode or the start, on the log or logit scale
 FIRST_REACH = 4  # in sd; how much further than its start is from a known mode a climb's first step may go
 WIDTH_ALLOWANCE = 4  # in log-density for each coordinate, since a low mode can be a wide one
-NEIGHBOURS, CHORD = 3, np.linspace(0.1, 0.9, 9)  # the modes, and the shares of the way, at which a valley is sought
+
+# When two tops are one mode.
+SAME_MODE = 9  # a squared distance in sd, to which the dimension is added
+SAME_CREST_POINT = 2  # likewise; components along a ridge must overlap
+NEIGHBOURS = 3  # the nearest modes, toward which a valley is sought
+CHORD = np.linspace(0.1, 0.9, 9)  # shares of the way at which it is sought
 CREST_TESTS = 0.55, 0.25, 0.8  # shares of the way between two modes; off centre, where symmetry could put a third
 
 
 class ModeSearch:
+    """`effort`, from 1 up, multiplies the number of rays and climbs."""
+
     def __init__(self, climber: Climber, first: Laplace, effort: int) -> None:
-        self.climber, self.effort, self.rng, self.size = climber, effort, climber.rng, climber.size
-        self.modes, self.whiteners = [first], np.linalg.inv(first.factor)[None]
-        self.negligible, self.is_rough = NEGLIGIBLE + self.size, False
-        self.on_ridge, self.follows_ridge, self.unsearched = list[Laplace](), False, [first]
+        self.climber = climber
+        self.probe = climber.probe
+        self.rng = climber.rng
+        self.size = climber.size
+        self.effort = effort
+        self.negligible = NEGLIGIBLE + self.size
+
+        self.modes: list[Laplace] = []
+        self.whiteners: list[np.ndarray] = []  # the inverse of each mode's factor
+        self.unsearched: list[Laplace] = []  # modes that have sent out no rays yet
+        self.on_ridge: list[Laplace] = []  # tops that a crest joins to a mode
+        self.follows_ridge = False  # such tops now count as modes
+        self.is_rough = False  # the scan found other peaks, so rays would meet only more of them
+        self._add(first)
 
     def run(self) -> Iterator[None]:
         yield from self.restart(RESTARTS)
@@ -53,26 +75,23 @@ class ModeSearch:
             yield from self._among_modes()
 
     def restart(self, count: int) -> Generator[None, None, bool]:
-        """Climb again from near the user's start, since it may lie below several modes. Says if a heavier was found."""
-        probe, first = self.climber.probe, self.modes[0]
-        values = probe.engine.start.point[None, probe.parameters.free]
-        (start,), log_jacobians = unconstrain_all(probe.parameters.transform, values)
-        start = np.where(np.isfinite(log_jacobians[0]), start, first.centre)
+        """Climb again from near the user's start. Says if a clearly heavier mode was found, which then comes first."""
+        first = self.modes[0]
+        (start,), (log_jacobians,) = unconstrain_all(self.probe.transform, self.probe.users_start[None])
+        start = np.where(np.isfinite(log_jacobians), start, first.centre)  # a start on a bound has no log
         for _ in range(count):
             point = self._scattered(start, RESTART_SPREAD * (first.centre - start))
-            yield from self.climb_from(point, first, users_start=start)
+            yield from self._try_from(point, first, users_start=start)
+
         heaviest = max(self.modes, key=lambda mode: mode.log_mass)
         if heaviest.log_mass < first.log_mass + CLEARLY_HEAVIER:
             return False
         others = [mode for mode in self.with_mass() if mode is not heaviest]
-        self.modes, self.on_ridge, self.unsearched = [], [], []
+        for found in self.modes, self.whiteners, self.unsearched, self.on_ridge:
+            found.clear()
         for mode in heaviest, *others:
             self._add(mode)
         return True
-
-    def _scattered(self, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        offset = spread * self.rng.standard_normal(self.size)
-        return centre + np.where(self.climber.on_log_scale, offset.clip(-FURTHEST_LOG_RAY, FURTHEST_LOG_RAY), offset)
 
     def follow_ridge(self) -> Iterator[None]:
         """Take the points of a crest for modes, so that a mixture can cover what one transport cannot."""
@@ -84,8 +103,7 @@ class ModeSearch:
         yield from self._among_modes()
 
     def with_mass(self) -> list[Laplace]:
-        most = max(mode.log_mass for mode in self.modes)
-        return [mode for mode in self.modes if mode.log_mass >= most + math.log(LEAST_SHARE)]
+        return [mode for mode in self.modes if mode.log_mass >= self._least_log_mass()]
 
     @property
     def is_cut_short(self) -> bool:
@@ -95,125 +113,110 @@ class ModeSearch:
 
     def _along_bounded_coordinates(self) -> Iterator[None]:
         """Aliases and change points are narrow, and the ground between them is too rough to climb."""
-        probe, home = self.climber.probe, self.modes[0]
-        transform = probe.parameters.transform
+        transform = self.probe.transform
         if not np.isfinite(transform.upper - transform.lower).any():
             return
+        home = self.modes[0]
         centre, factor = linearised(transform, home.centre, home.factor)
         bounds = transform.lower, transform.upper
-        sites = other_peaks(lambda x: probe.at(x[None])[0], centre, factor @ factor.T, bounds, points=SCANNED)
-        self.is_rough, home_jacobians = bool(sites), unconstrain_all(transform, centre[None])[1]
+        sites = other_peaks(self.probe.at_one, centre, factor @ factor.T, bounds, points=SCANNED)
+        self.is_rough = bool(sites)
+
+        _, home_jacobians = unconstrain_all(transform, centre[None])
         for site in sites[: MOST_MODES - 1]:
             (point,), log_jacobians = unconstrain_all(transform, site.point[None])
-            if np.isfinite(log_jacobians).all():
-                # The same widths, in the user's coordinates.
-                axes = home.factor.T * np.exp(home_jacobians - log_jacobians)
-                found = yield from self.climber.summit(point, axes)
-                if found is not None and found.log_mass > -math.inf and not self._is_known(found):
-                    self._add(found)
-
-    def _add(self, mode: Laplace) -> None:
-        self.modes.append(mode)
-        self.unsearched += [] if self.is_rough else [mode]
-        self.whiteners = np.concatenate([self.whiteners[: len(self.modes) - 1], np.linalg.inv(mode.factor)[None]])
+            if not np.isfinite(log_jacobians).all():
+                continue
+            axes = home.factor.T * np.exp(home_jacobians - log_jacobians)  # as wide, in the user's coordinates
+            found = yield from self.climber.summit(point, axes)
+            if found is not None and not self._is_known(found):
+                self._add(found)
 
     def _along_rays(self) -> Iterator[None]:
         while self.unsearched and len(self.modes) < MOST_MODES:
-            for start in self._suspects(base := self.unsearched.pop(0)):
-                yield from self.climb_from(start, base)
+            base = self.unsearched.pop(0)
+            for start in suspect_points(self.climber, base, self.effort, self.negligible):
+                yield from self._try_from(start, base)
             yield
 
     def _among_modes(self) -> Iterator[None]:
         """Modes tend to lie as far apart as those already found. Each find earns more tries."""
-        misses, modes = 0, self.modes
+        modes = self.modes
+        misses = 0
         while 1 < len(modes) < MOST_MODES and misses < self.effort * CLIMBS_PER_MODE * (len(modes) - 1):
-            base, spread = modes[self.rng.integers(len(modes))], np.std([mode.centre for mode in modes], axis=0)
-            spread = np.hypot(MODES_SPREAD * spread, LEAST_SPREAD * np.linalg.norm(base.factor, axis=1))
-            misses = 0 if (yield from self.climb_from(self._scattered(base.centre, spread), base)) else misses + 1
+            base = modes[self.rng.integers(len(modes))]
+            apart = np.std([mode.centre for mode in modes], axis=0)
+            start = self._scattered(base.centre, np.hypot(MODES_SPREAD * apart, LEAST_SPREAD * base.sds))
+            is_new = yield from self._try_from(start, base)
+            misses = 0 if is_new else misses + 1
 
-    def _suspects(self, base: Laplace) -> np.ndarray:
-        """The points from which to climb: where a ray rose again, and then where one fell least."""
-        on_log_scale, count = self.climber.on_log_scale, self.effort * RAYS
-        directions = self.rng.standard_normal((count // 2, self.size)) @ base.factor.T
-        # A scale's steep tail would end most rays early, so half of them leave such coordinates alone.
-        partial = np.arange(count) % 2 * (not on_log_scale.all()) > 0
-        directions = np.concatenate([directions, -directions]) * ~(partial[:, None] & on_log_scale)
-        directions /= np.linalg.norm(directions @ np.linalg.inv(base.factor).T, axis=1, keepdims=True)
-        ends = np.minimum(FURTHEST_RAY, FURTHEST_LOG_RAY / np.abs(directions * on_log_scale).max(1, initial=1e-300))
-        magnitudes = 2 * np.abs(base.centre) + BULK_SDS * np.linalg.norm(base.factor, axis=1)
-        near = 1 / np.abs(directions * ~on_log_scale / magnitudes).max(axis=1, initial=1e-300)
+    def _scattered(self, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        offset = spread * self.rng.standard_normal(self.size)
+        return centre + np.where(self.climber.on_log_scale, offset.clip(-FURTHEST_LOG, FURTHEST_LOG), offset)
 
-        radii = (2 + math.sqrt(self.size)) * 2 ** self.rng.random(count)
-        rays, (deepest, best, excess), rose = np.arange(count), np.zeros((3, count)), np.full(count, np.inf)
-        last = np.zeros((len(RAY_RECORD), count))
-        while len(rays):
-            radius = radii[rays] = np.minimum(radii[rays], ends[rays])
-            falls = base.height - self.climber.heights(base.centre + radius[:, None] * directions[rays])
-            ratios = falls / (radius**2 / 2)
-            rises = (falls < deepest[rays] - VALLEY) & (falls < rose[rays])
-            # Where the log-density is concave there is no other mode. Far out, a kink shows only as a lesser fall.
-            slopes = (falls - last[FALL, rays]) / (radius - last[RADIUS, rays])
-            kinked = (last[FALL, rays] > self.negligible) & (ratios < SUSPECT * last[RATIO, rays])
-            suspect = (kinked | (slopes < SUSPECT * last[SLOPE, rays])) & np.isinf(rose[rays])
-            gains, last[:, rays] = np.where(suspect, radius**2 / 2 - falls, 0), [radius, falls, slopes, ratios]
-            best[rays] = np.where(rises | (gains > excess[rays]), radius, best[rays])
-            rose[rays[rises]], excess[rays] = falls[rises], np.maximum(gains, excess[rays])
-            deepest[rays] = np.maximum(deepest[rays], falls)
-            tolerance = np.where(radius < near[rays], NEAR_TOLERANCE, FAR_TOLERANCE)
-            regular = (ratios < tolerance) & (ratios * tolerance > 1)
-            rays = rays[((falls < self.negligible) | regular) & (radius < ends[rays])]
-            radii = np.where(radii < near, np.minimum(2 * radii, near), 2 * radii)
-        risen = np.argsort(rose)[: min(np.isfinite(rose).sum(), 1 + self.effort)]
-        excess *= np.isinf(rose) * (excess > self.size)
-        shallow = [np.argsort(-excess * group)[: self.effort * CLIMBS] for group in (partial, ~partial) if group.any()]
-        chosen = [*risen, *(ray for ray in np.unique(shallow) if excess[ray])]
-        return np.asarray(base.centre + best[chosen, None] * directions[chosen])
-
-    def _is_known(self, site: Laplace) -> bool:
-        """Whether it lies in the bulk of a known mode, and no higher than that."""
-        offsets = site.centre - np.array([mode.centre for mode in self.modes])
-        radii = (np.einsum("kij,kj->ki", self.whiteners, offsets) ** 2).sum(axis=1)
-        is_near = radii.min() < (SAME_CREST_POINT if self.follows_ridge else SAME_MODE) + self.size
-        return bool(is_near and site.height < self.modes[radii.argmin()].height + VALLEY)
-
-    def climb_from(
+    def _try_from(
         self, point: np.ndarray, base: Laplace, users_start: np.ndarray | None = None
     ) -> Generator[None, None, bool]:
         """Add the mode that lies above this point, if it is new and has mass. Says whether it was."""
-        climber, modes = self.climber, self.modes
-        if len(modes) >= MOST_MODES:
+        if len(self.modes) >= MOST_MODES:
             return False
-        floor, top = max(mode.height for mode in modes) - self.negligible, None
-        reach = np.abs(point - base.centre) + FIRST_REACH * np.linalg.norm(base.factor, axis=1)
-        anchors = np.array([base.centre] if users_start is None else [base.centre, users_start])
-        patience = PATIENT_STEPS if users_start is None else MOST_STEPS
-        for steps, top in enumerate(climber.climb(point, base.factor.T, reach)):
-            yield
-            outside = np.maximum(anchors.min(axis=0) - top.centre, top.centre - anchors.max(axis=0))
-            strayed = (outside * climber.on_log_scale).max() > FURTHEST_LOG_CLIMB
-            hopeless = top.height < floor and (strayed or steps >= patience)
-            if hopeless or steps > MOST_STEPS or self._is_known(top):
-                return False
-        if top is None or top.height < floor - WIDTH_ALLOWANCE * self.size:
+        top = yield from self._promising_top(point, base, users_start)
+        if top is None:
             return False
-        found = yield from climber.summit(top.centre, top.factor.T)
-        if found is None or self._is_known(found):
+        found = yield from self.climber.summit(top.centre, top.factor.T)
+        if found is None or self._is_known(found) or not found.log_mass > self._least_log_mass():
             return False
-        if not found.log_mass > max(mode.log_mass for mode in modes) + math.log(LEAST_SHARE):
-            return False
-        nearest = sorted(modes, key=lambda mode: np.linalg.norm(self.whiteners[0] @ (mode.centre - found.centre)))
-        if joined := next((mode for mode in nearest[:NEIGHBOURS] if self._is_level_between(mode, found)), None):
-            if found.log_mass > joined.log_mass + VALLEY:  # the earlier climb had ended short
-                self._replace(joined, found)
-            return False
-        if not self.follows_ridge and (yield from self._is_on_one_ridge(nearest[0], found)):
-            if found.log_mass > nearest[0].log_mass + CLEARLY_HEAVIER:
-                self._replace(nearest[0], found)
-            else:
-                self.on_ridge.append(found)
+        if (yield from self._joins_a_known_mode(found)):
             return False
         self._add(found)
         return True
+
+    def _promising_top(
+        self, point: np.ndarray, base: Laplace, users_start: np.ndarray | None
+    ) -> Generator[None, None, Laplace | None]:
+        """A cheap climb on `base`'s axes, which is given up as soon as it seems to lead nowhere new."""
+        floor = max(mode.height for mode in self.modes) - self.negligible
+        reach = np.abs(point - base.centre) + FIRST_REACH * base.sds
+        anchors = np.array([base.centre] if users_start is None else [base.centre, users_start])
+        patience = PATIENT_STEPS if users_start is None else MOST_STEPS  # a user's start is often very deep
+
+        top = None
+        for steps, top in enumerate(self.climber.climb(point, base.factor.T, reach)):
+            yield
+            outside = np.maximum(anchors.min(axis=0) - top.centre, top.centre - anchors.max(axis=0))
+            has_strayed = (outside * self.climber.on_log_scale).max() > FURTHEST_LOG_CLIMB
+            is_hopeless = top.height < floor and (has_strayed or steps >= patience)
+            if is_hopeless or steps > MOST_STEPS or self._is_known(top):
+                return None
+        if top is None or top.height < floor - WIDTH_ALLOWANCE * self.size:
+            return None
+        return top
+
+    def _joins_a_known_mode(self, found: Laplace) -> Generator[None, None, bool]:
+        """If it does and is the heavier, it takes that mode's place, since the earlier climb had ended short."""
+        distances = [np.linalg.norm(self.whiteners[0] @ (mode.centre - found.centre)) for mode in self.modes]
+        nearest = np.argsort(distances, kind="stable")
+        for number in nearest[:NEIGHBOURS]:
+            if self._is_level_between(self.modes[number], found):
+                if found.log_mass > self.modes[number].log_mass + VALLEY:
+                    self._replace(number, found)
+                return True
+
+        neighbour = self.modes[nearest[0]]
+        if self.follows_ridge or not (yield from self._is_on_one_ridge(neighbour, found)):
+            return False
+        if found.log_mass > neighbour.log_mass + CLEARLY_HEAVIER:
+            self._replace(nearest[0], found)
+        else:
+            self.on_ridge.append(found)
+        return True
+
+    def _is_known(self, top: Laplace) -> bool:
+        """Whether it lies in the bulk of a known mode, and no higher than that."""
+        offsets = top.centre - np.array([mode.centre for mode in self.modes])  # (mode, coordinate)
+        radii = (np.einsum("kij,kj->ki", np.array(self.whiteners), offsets) ** 2).sum(axis=1)
+        bulk = (SAME_CREST_POINT if self.follows_ridge else SAME_MODE) + self.size
+        return bool(radii.min() < bulk and top.height < self.modes[radii.argmin()].height + VALLEY)
 
     def _is_level_between(self, one: Laplace, other: Laplace) -> bool:
         between = self.climber.heights(one.centre + CHORD[:, None] * (other.centre - one.centre))
@@ -221,22 +224,39 @@ class ModeSearch:
 
     def _is_on_one_ridge(self, one: Laplace, other: Laplace) -> Generator[None, None, bool]:
         """Whether a curved crest joins them: at a few places on the chord, a climb across it must regain the height."""
+        if self.size == 1:
+            return False
         chord = other.centre - one.centre
-        scales = np.hypot(np.linalg.norm(one.factor, axis=1), np.linalg.norm(other.factor, axis=1))
-        across = np.linalg.svd((chord / scales)[None])[2][1:] * scales / 2
+        scales = np.hypot(one.sds, other.sds)
+        _, _, basis = np.linalg.svd((chord / scales)[None])  # its first row is along the chord
+        across = basis[1:] * scales / 2
         level = min(one.height, other.height) - 2 * VALLEY
-        for share in CREST_TESTS if self.size > 1 else ():
-            for steps, top in enumerate(self.climber.climb(one.centre + share * chord, across, np.abs(chord) + scales)):
-                yield
-                if top.height > level or steps > 2 * PATIENT_STEPS:
-                    break
-            else:
+        for share in CREST_TESTS:
+            climb = self.climber.climb(one.centre + share * chord, across, np.abs(chord) + scales)
+            if not (yield from _reaches(climb, level)):
                 return False
-            if not top.height > level:
-                return False
-        return self.size > 1
+        return True
 
-    def _replace(self, old: Laplace, new: Laplace) -> None:
-        number = next(number for number, mode in enumerate(self.modes) if mode is old)
-        self.modes[number], self.whiteners[number] = new, np.linalg.inv(new.factor)
-        self.unsearched.append(new)
+    def _least_log_mass(self) -> float:
+        return max(mode.log_mass for mode in self.modes) + math.log(LEAST_SHARE)
+
+    def _add(self, mode: Laplace) -> None:
+        self.modes.append(mode)
+        self.whiteners.append(np.linalg.inv(mode.factor))
+        if not self.is_rough:
+            self.unsearched.append(mode)
+
+    def _replace(self, number: int, mode: Laplace) -> None:
+        self.modes[number] = mode
+        self.whiteners[number] = np.linalg.inv(mode.factor)
+        self.unsearched.append(mode)
+
+
+def _reaches(climb: Iterator[Laplace], level: float) -> Generator[None, None, bool]:
+    for steps, top in enumerate(climb):
+        yield
+        if top.height > level:
+            return True
+        if steps > 2 * PATIENT_STEPS:
+            break
+    return False

@@ -50,6 +50,12 @@ class Probe:
     def __init__(self, engine: Engine, most_calls: int) -> None:
         self.engine, self.parameters = engine, AutomaticParameters.of(engine)
         self.step, self.calls_left, self.failures = self.parameters.step, most_calls, 0
+        self.rng = engine.rng
+        self.transform = self.parameters.transform
+        self.users_start = engine.start.point[self.parameters.free]
+
+    def at_one(self, values: np.ndarray) -> float:
+        return self.at(values[None])[0]
 
     def at(self, values: np.ndarray, failed: float = -np.inf) -> np.ndarray:
         """The log-density at each row of free coordinates. It is -inf outside the support."""

@@ -28,6 +28,7 @@ class Kind(enum.StrEnum):
 
     # By further calls of the density, after the run.
     RANDOM_AT_END = enum.auto()
+    LOST_PRECISION = enum.auto()
     ROUNDED = enum.auto()
     CUT_ANGLE = enum.auto()
     SLOW_FALL = enum.auto()
@@ -55,6 +56,7 @@ class Kind(enum.StrEnum):
 PROBED = frozenset(
     {
         Kind.RANDOM_AT_END,
+        Kind.LOST_PRECISION,
         Kind.ROUNDED,
         Kind.CUT_ANGLE,
         Kind.SLOW_FALL,

@@ -115,6 +115,7 @@ def test_a_budget_that_runs_out_returns_the_draws_with_advice(budget):
         (shapes, FLAT, None),
         (shapes, FLAT, bf.Box(0)),
         (gaussian, (np.zeros(2), np.array([[1.0, -1], [-1, 1]])), None),
+        (gaussian, (np.zeros(2), np.array([[1.0, 3], [3, 9]])), None),
         (gaussian, (np.zeros(2), -np.eye(2)), None),
     ],
 )

@@ -82,6 +82,7 @@ def single(x, level=-1.2e8):
     ("density", "step"),
     [
         (single, 8),
+        (lambda x: single(x, -5e8), 32),  # no chain leaves the top step
         (lambda x: single(x) + 1.2e8, 8),
         (lambda x: single(x, -2e7) - 0.1 * x[0] ** 2, 2),
         (lambda x: -1e16 - 0.5 * (x[0] - 0.123) ** 2, 2),
@@ -94,6 +95,20 @@ def single(x, level=-1.2e8):
 def test_rounding_is_told_from_a_model_s_own_steps(density, step):
     said = sampled(density, 0.1, draws=1500)[1]
     assert f"is rounded: it moves in steps of {step}," in said if step else "rounded" not in said
+
+
+@pytest.mark.parametrize(("place", "is_lost"), [(1e9, True), (1e3, False)])
+def test_a_ridge_is_blamed_where_rounding_has_broken_it_up(place, is_lost):
+    def ridge(x):  # -(x[0] - x[1])^2 / 2, with terms that cancel
+        return x[0] * x[1] - x[0] ** 2 / 2 - x[1] ** 2 / 2
+
+    said = sampled(ridge, [place, place], draws=500)[1]
+    assert ("lost in rounding" in said) == is_lost
+    assert not is_lost or ("no finite integral" in said and "stuck" not in said and "miss mass" not in said)
+
+
+def test_a_narrow_target_far_from_zero_is_not_lost_in_rounding():
+    assert not sampled(lambda x: -0.5 * ((x[0] - 1.7e9) / 1e-3) ** 2, 1.7e9, cov=1e-6)[1]
 
 
 def two_modes(share):

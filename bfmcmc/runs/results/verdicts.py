@@ -22,7 +22,7 @@ from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, ROUGH_BATCHES, Row, e
 from .record import Record
 
 # Each of these gives every other sign too, so no other cause is named beside it.
-ROOT_CAUSES = frozenset({Kind.RANDOM_AT_START, Kind.RANDOM_AT_END, Kind.ROUNDED})
+ROOT_CAUSES = frozenset({Kind.RANDOM_AT_START, Kind.RANDOM_AT_END, Kind.LOST_PRECISION, Kind.ROUNDED})
 CLOSER_LOOK = 2  # times the least ESS; below it a rough estimate is not trusted, and the summary's own is made
 TRIAL_DRAWS = 2_000  # a shorter run is a trial, of which `sample` names only gross faults
 GROSS_ESS_PER_CHAIN = 25
@@ -30,13 +30,13 @@ MOST_SUSPECTS = 6  # parameters that get the closer look
 
 
 def of_warm_up(states: Iterable[ChainState]) -> list[Finding]:
-    """Each fault once, with the evidence of the first chain that met it."""
-    by_fault: dict[object, Finding] = {}
+    """Each fault once, with the evidence on which most chains agree."""
+    by_fault: dict[object, list[Finding]] = {}
     for state in states:
         for finding in state.warnings:
             if finding.kind not in PROBED:
-                by_fault.setdefault(finding.fault, finding)
-    return list(by_fault.values())
+                by_fault.setdefault(finding.fault, []).append(finding)
+    return [max(alike, key=alike.count) for alike in by_fault.values()]
 
 
 def in_full(run: Record, rows: Sequence[Row]) -> list[Finding]:

@@ -78,6 +78,11 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
         "The simulator is not exact, so the draws follow the target only as far as its data sets follow log_f."
     ),
     Kind.RANDOM_AT_END: _random,
+    Kind.LOST_PRECISION: (
+        "log_density is lost in rounding where {name} is {place:.3g}: it changes by {change:.2g} when only the last "
+        "digits of the point do. If the chains ran off to there, the density may have no finite integral, as when the "
+        "data fix only a sum of parameters: add a prior or a bound. Otherwise subtract an offset from that parameter."
+    ),
     Kind.ROUNDED: (
         "log_density is rounded: it moves in steps of {step:.3g}, so the draws follow a staircase and not the target. "
         "Compute it in double precision (float64), and leave large constants out of its terms."

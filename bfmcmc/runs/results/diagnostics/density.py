@@ -13,6 +13,7 @@ from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
 from .evaluator import Evaluator
 from .missed_mass import missed_mass
+from .precision import lost_precision
 from .tails import heavy_tail
 
 COARSE = 0.25  # steps of this size in the log-density change a variance by up to about 1%
@@ -48,6 +49,19 @@ def _jump(evaluator: Evaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[f
     return abs(levels[1] - levels[0]), ends[0]
 
 
+def _across_steps(run: Record, evaluator: Evaluator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each chain, two points at different levels. One that never left the top step is followed past its edge."""
+    for points, heights in zip(run.draws[:, :, evaluator.free], run.log_density, strict=True):
+        if np.ptp(heights):
+            extremes = [heights.argmin(), heights.argmax()]
+            yield points[extremes], heights[extremes]
+            continue
+        edge = points[points[:, 0].argmax()]
+        beyond = 2 * edge - points.mean(axis=0)
+        if -math.inf < (level := evaluator.at(beyond)) < heights[0]:
+            yield np.array([beyond, edge]), np.array([level, heights[0]])
+
+
 def _rounding(run: Record, evaluator: Evaluator) -> Finding | None:
     """Steps of a power of two. A model's own steps lie at round values of a coordinate."""
     levels = np.unique(run.log_density)
@@ -56,11 +70,10 @@ def _rounding(run: Record, evaluator: Evaluator) -> Finding | None:
     step = np.diff(levels).min() if len(levels) > 1 else 0.0
     if not (step >= COARSE and step in spacings):
         is_ladder = step >= COARSE and step * len(levels) >= LEAST_LADDER
-        if not (is_ladder or (spacings[1] >= COARSE and len(levels) > 1)):
+        if not (is_ladder or spacings[1] >= COARSE or len(levels) == 1):
             return None
-        for points, heights in zip(run.draws[:, :, evaluator.free], run.log_density, strict=True):
-            extremes = [heights.argmin(), heights.argmax()]
-            step, place = _jump(evaluator, points[extremes], heights[extremes])
+        for ends, heights in _across_steps(run, evaluator):
+            step, place = _jump(evaluator, ends, heights)
             is_power = step > COARSE / 2 and abs(step / 2.0 ** round(math.log2(step)) - 1) < 1e-3
             if is_power and np.abs(100 * place - np.round(100 * place)).min() > 1e-4:
                 break
@@ -99,6 +112,7 @@ def _signs(run: Record, evaluator: Evaluator) -> Iterator[Finding | None]:
     """The most telling cause comes first."""
     if run.has_density:
         yield _randomness(run, evaluator)
+        yield lost_precision(run, evaluator)
         yield _rounding(run, evaluator)
     varying = np.flatnonzero(~run.problem.constraints.fixed).tolist()
     rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))

@@ -1,0 +1,34 @@
+"""Whether the chains stand where doubles can no longer follow the density.
+
+A chain on an endless ridge, as in a model that fixes only the sum of two parameters, runs along it until rounding
+breaks the ridge into bumps. There it shows any sign at all: many modes, missed mass, a long stay. The cause shows
+directly, since the density then jumps when only the coordinates' last digits change.
+"""
+
+import numpy as np
+
+from ....core.findings import Finding, Kind
+from ..record import Record
+from .evaluator import Evaluator
+
+NUDGE = 1e-14  # of each coordinate, at most: some tens of the smallest steps that a double can take
+CLEARANCE = 1e4  # nudges from any wall, since a spike at a bound is steep for another reason
+JUMP = 0.5  # in log-density; a smooth target changes so much only if its sd is a few nudges
+PROBES = 4
+
+
+def lost_precision(run: Record, evaluator: Evaluator) -> Finding | None:
+    support = run.problem.constraints
+    rng = np.random.default_rng(0)
+    for probe in range(PROBES):
+        chain = probe % len(run.states)
+        point = run.draws[chain, -1]
+        values = point[support.free]
+        nudge = NUDGE * values * rng.uniform(-1, 1, len(values))
+        if any(support.violation(support.completed(values + way * nudge)) for way in (CLEARANCE, -CLEARANCE)):
+            continue
+        change = abs(evaluator.at(values + nudge) - run.log_density[chain, -1])
+        if JUMP < change < np.inf:
+            index = np.abs(point).argmax()
+            return Finding(Kind.LOST_PRECISION, name=run.names[index], place=point[index], change=change)
+    return None

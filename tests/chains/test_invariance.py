@@ -41,6 +41,7 @@ SUPPORTS = {
     "plane": (bf.Box(), 2, lambda x: np.ones(len(x), bool)),
 }
 FACTORIES = [bf.TwoCoin(), bf.Portkey(0.9), bf.DieCoin(), bf.OneHit(), bf.CustomRule(compiled_barker)]
+LOOP_CAP = 10**9  # DieCoin's loops grow as the square of TwoCoin's, and in a corner can pass the default
 BLOCKS = {"blocks": pairs(3)}
 BLOCK_DENSITY = BLOCKS | {"block_log_density": gaussian_pair}
 
@@ -76,7 +77,7 @@ NEED_CORRECTION = {
     "dense": Case("box", truncated(correlated(3, 0.6))),
     "dense with one bound": Case("one bound", truncated(correlated(3, 0.6)), METROPOLIS),
     "diagonal in 11": Case("wide box", truncated(0.3), METROPOLIS),
-    "dense in 11": Case("wide box", truncated(0.3 * correlated(11, 0.7))),
+    "dense in 11": Case("wide box", truncated(0.3 * correlated(11, 0.7)), draws=60_000),
     "tuned in 11": Case("wide box", truncated(1.0), METROPOLIS, {"warmup": 2000}),
     "polytope": Case("polytope", truncated(0.5)),
     "ordered": Case("ordered", truncated(0.5 * correlated(3, 0.4))),
@@ -88,9 +89,9 @@ NEED_CORRECTION = {
     "thinned block density": Case("ordered", truncated(0.5), (), BLOCK_DENSITY | {"thin": 3, "warmup": 500}, 15_000),
     "truncated bactrian": Case("box", lambda s: bf.TruncatedBactrian(0.4, s), (), {"blocks": [[0], [1], [2]]}),
     "joint truncated bactrian": Case("box", lambda s: bf.TruncatedBactrian(0.3, s)),
-    "repelling": Case("plane", repelling(correlated(2, 0.3)), AUXILIARY),
+    "repelling": Case("plane", repelling(correlated(2, 0.3)), AUXILIARY, None, 80_000),
     "repelling in a box": Case("box", repelling(1.0), AUXILIARY, BLOCK_DENSITY),
-    "repelling with a large epsilon": Case("plane", repelling(2.0, 0.05), AUXILIARY),
+    "repelling with a large epsilon": Case("plane", repelling(2.0, 0.05), AUXILIARY, None, 250_000),
     "repelling with no epsilon": Case("half-line", repelling(0.5, 0.0), AUXILIARY, None, 100_000),
     "automatic, cut and unfitted": Case("half-disc", lambda s: bf.Automatic(s, redraw=True), (), None, 100_000),
     "custom": Case("half-line", lambda _: drift(), (), None, 100_000),
@@ -121,7 +122,7 @@ def keeps_the_target(case, rule):
     support, size, inside = SUPPORTS[case.support]
     start, means, errors = truth(case.support)
     settings = {"warmup": 0, "chains": 2, "thin": 1, "threads": 1, "data": gaussian_data(size)} | (case.settings or {})
-    run = bf.sample(gaussian, start, case.proposal(support), rule, case.draws, **settings)
+    run = bf.sample(gaussian, start, case.proposal(support), rule, case.draws, loop_cap=LOOP_CAP, **settings)
     assert inside(run.draws.reshape(-1, size)).all()
     return agrees(statistics(run.draws), means, errors)
 

@@ -84,7 +84,7 @@ def test_each_way_counts_its_own_cost(way, whole):
     assert [name for name, count in counts.items() if count.all()] == [way]
 
 
-@pytest.mark.filterwarnings("error::bfmcmc.SamplingWarning")
+@pytest.mark.filterwarnings("error:The estimate is too noisy")
 def test_the_noise_is_measured_and_a_high_one_says_how_many_particles():
     def with_noise(sd):
         estimate = bf.Estimate(lambda x, rng: -0.5 * x[0] ** 2 + sd * rng.standard_normal())
@@ -94,7 +94,7 @@ def test_the_noise_is_measured_and_a_high_one_says_how_many_particles():
     assert with_noise(1.0).estimate_noise.mean() == pytest.approx(1.0, abs=4 / np.sqrt(2 * 4 * 96))
     with pytest.warns(bf.SamplingWarning) as caught:
         with_noise(2.83)
-    assert any("About 8 times as many particles" in str(warning.message) for warning in caught)
+    assert sum("About 8 times as many particles" in str(warning.message) for warning in caught) == 1
 
 
 def test_an_approximate_simulator_makes_the_run_say_so():

@@ -207,7 +207,7 @@ def test_no_density_is_called_outside_the_support(support, proposal):
         assert support.contains(x)
         return -x.sum()
 
-    run = sample(density, [0.2, 0.4], proposal(support), warmup=250, chains=1, draws=100, block_log_density=density)
+    run = sample(density, [0.2, 0.4], proposal(support), warmup=250, chains=1, draws=600, block_log_density=density)
     assert run.acceptance_rate.min() > 0
 
 

@@ -28,7 +28,7 @@ def test_a_closure_gives_the_same_run_with_no_more_threads_than_cores(monkeypatc
     def density(x):
         if os.getpid() not in blas:  # by process, since the driver calls it first
             blas[os.getpid()] = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-        return -rate * x.sum(), x[0] ** 2, os.getpid(), blas[os.getpid()]
+        return -rate * x.sum(), x[0] * x[0], os.getpid(), blas[os.getpid()]
 
     call = {"support": bf.Box(0), "ess": 300, "chains": 3, "derived": ["square", "process", "threads"]}
     run = bf.sample(density, [1, 1], processes=2, **call)

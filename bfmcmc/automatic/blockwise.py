@@ -16,11 +16,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.chains.engine import Engine, KernelParameters
+from ..core.chains.failures import may_pass_over
 from ..core.chains.problem import BUDGET, Problem
 from ..core.chains.state import Trace, Tuning
 from ..core.chains.step import always_heads, certain
-from ..core.chains.sweep import BAD_BLOCK_DENSITY
-from ..core.errors import Stopped
 from ..core.findings import Finding, Kind
 from ..core.supports import Support
 from .block_walk import SHORTEST_JUMP, BlockWalk, propose
@@ -169,10 +168,9 @@ class BlockWarmUp:
         engine = self.engine
         try:
             engine.run(sweeps)
-        except Exception:
+        except Exception as error:
             self.failures += 1
-            fatal = isinstance(engine.halt, Stopped) or str(engine.halt) == BAD_BLOCK_DENSITY
-            if fatal or engine.stop[0] or self.failures > MOST_FAILURES:
+            if not may_pass_over(error, engine.halt) or self.failures > MOST_FAILURES:
                 raise
             engine.restore_block()
             engine.steps[engine.chain.active].scales[:] /= 2

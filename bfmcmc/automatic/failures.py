@@ -3,17 +3,9 @@
 import math
 
 from ..core.chains.engine import Engine
-from ..core.chains.intractable import Exhausted, Unsound
-from ..core.errors import LoopCapError, Stopped, Stuck
+from ..core.chains.failures import may_pass_over
 from .moves import TRIED
 from .parameters import AutomaticParameters
-
-OWN_ERRORS = Stopped | Stuck | Unsound | Exhausted | LoopCapError | MemoryError
-
-
-def may_pass_over(engine: Engine, error: Exception) -> bool:
-    """Whether a user's function failed at this one point. The package's own errors are about more than a point."""
-    return not (isinstance(error, OWN_ERRORS) or isinstance(engine.halt, OWN_ERRORS) or engine.stop[0])
 
 
 def run_past_failures(engine: Engine, sweeps: int, most: float = math.inf) -> int:
@@ -25,7 +17,7 @@ def run_past_failures(engine: Engine, sweeps: int, most: float = math.inf) -> in
             engine.run(left)
         except Exception as error:
             failures += 1
-            if failures > most or engine.target.coin.given or not may_pass_over(engine, error):
+            if failures > most or engine.target.coin.given or not may_pass_over(error, engine.halt):
                 raise
             engine.restore_block()
     return failures

@@ -84,13 +84,11 @@ class AutomaticStep(Step):
 
 
 @inlined
-def note_range(step: AutomaticStep, log_density: float) -> None:
-    """Record the density's value at y."""
-    if log_density < math.inf:
-        kind = ZERO if log_density == -math.inf else FINITE
-        for i in range(len(step.y)):
-            step.ranges[kind, 0, i] = min(step.ranges[kind, 0, i], step.y[i])
-            step.ranges[kind, 1, i] = max(step.ranges[kind, 1, i], step.y[i])
+def note_range(ranges: Stack, values: Vector, log_density: float) -> None:
+    kind = ZERO if log_density == -math.inf else FINITE
+    for i in range(len(values)):
+        ranges[kind, 0, i] = min(ranges[kind, 0, i], values[i])
+        ranges[kind, 1, i] = max(ranges[kind, 1, i], values[i])
 
 
 @inlined

@@ -12,6 +12,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..core.chains.engine import Engine
+from ..core.chains.evaluator import ChainEvaluator
 from ..core.chains.state import Trace
 from ..likelihoods import Simulator
 from . import first_fit, scales, warnings
@@ -45,6 +46,7 @@ SLICE = 10  # sweeps between two reports of progress
 class NoisyWarmUp:
     def __init__(self, engine: Engine, most_thin: int) -> None:
         self.engine, self.most_thin = engine, most_thin
+        self.evaluator = ChainEvaluator(engine)
         self.parameters = AutomaticParameters.of(engine)
         self.size, self.budget, self.spent, self.failures = len(self.parameters.free), engine.problem.warmup, 0, 0
         self.local_scale, self.weights = 2.0 / math.sqrt(self.size), np.ones(len(self.parameters.step.moves))
@@ -52,7 +54,7 @@ class NoisyWarmUp:
 
     def run(self) -> Iterator[int]:
         engine, parameters = self.engine, self.parameters
-        scales.step_inside(engine)
+        scales.step_inside(self.evaluator)
         modes = yield from self._climb()
         if not modes:
             for sweeps, failures in scales.find_scales(engine, int(scales.BUDGET_SHARE * self.budget)):
@@ -79,13 +81,13 @@ class NoisyWarmUp:
         assert model is not None
         if not isinstance(model.normaliser, Simulator) or model.target_coin or model.is_estimated:
             return []
-        kinds, scoring = self.parameters.transform.kinds, Scoring(engine, model.normaliser)
+        kinds, scoring = self.parameters.transform.kinds, Scoring(self.evaluator, model.normaliser)
         for _ in scoring.search():
             self.spent += 1
             yield self.spent
             if self.spent >= self.budget // 2:
                 break
-        self.failures, modes = scoring.failures, scoring.modes()
+        self.failures, modes = engine.target.failures, scoring.modes()
         if not (modes and scoring.move_chain(modes[engine.rng.integers(len(modes))].centre)):
             self.parameters.transform.kinds, modes = kinds, []
         return modes

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.chains.engine import Engine
+from ..core.chains.evaluator import ChainEvaluator
 from ..core.chains.starts import middle
 from ..core.chains.step import always_heads, in_support, log_target
 from ..core.native.calls import copy
@@ -47,22 +48,20 @@ def _propose(step: AutomaticStep) -> float:
     if not in_support(step, step.y):
         return -math.inf
     step.log_y = log_target(step, step.y)
-    note_range(step, step.log_y)
+    note_range(step.ranges, step.y, step.log_y)
     return step.log_y - step.target.log_density
 
 
-def step_inside(engine: Engine) -> None:
+def step_inside(evaluator: ChainEvaluator) -> None:
     """Leave a wall of the support, since from a corner of a polytope no single coordinate can move."""
-    support, walls, model = engine.problem.constraints, AutomaticParameters.of(engine).walls, engine.problem.model
-    values = engine.point[support.free]
+    support = evaluator.support
+    walls = AutomaticParameters.of(evaluator.engine).walls
+    values = evaluator.engine.point[support.free]
     if walls.surround(values) or (support.is_box and (walls.normals @ values < walls.limits).all()):
         return
-    assert model is not None
-    centre = middle(support)
+    inward = middle(support) - values
     for share in INWARD_SHARES:
-        point = support.completed(values + share * (centre - values))
-        if not support.violation(point) and np.isfinite(value := model.at(point)):
-            engine.point[:], engine.target.log_density = point, value
+        if evaluator.move_chain(values + share * inward):
             return
 
 

@@ -114,8 +114,9 @@ def _constrain_all(transform: Unconstraining, u: Matrix, v: Matrix, log_jacobian
 
 
 def constrain_all(transform: Unconstraining, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's v, and its log |dv / du|."""
-    values, log_jacobians = np.zeros(points.shape), np.empty(len(points))
+    """Each row's v, and its log |dv / du|. Where that is -inf, v means nothing."""
+    values = np.zeros(points.shape)
+    log_jacobians = np.empty(len(points))
     _constrain_all(transform, np.ascontiguousarray(points), values, log_jacobians)
     return values, log_jacobians
 

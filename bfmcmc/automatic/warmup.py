@@ -12,6 +12,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..core.chains.engine import Engine
+from ..core.chains.evaluator import ChainEvaluator
 from . import scales, warnings
 from .first_fit import find_modes, initial_state
 from .importance import GOOD, Importance
@@ -42,6 +43,7 @@ class WarmUp:
     def __init__(self, engine: Engine, draws: int, most_thin: int, ess: float | None = None) -> None:
         self.engine, self.most_thin, self.ess = engine, most_thin, ess
         self.wanted = draws / THINNED_TIME if ess is None else ess  # effective draws; they set what a fit is worth
+        self.evaluator = ChainEvaluator(engine)
         self.parameters = AutomaticParameters.of(engine)
         self.size, self.budget, self.spent, self.failures = len(self.parameters.free), engine.problem.warmup, 0, 0
         self.inefficiency, self.is_usable, self.values = math.inf, False, np.empty((0, self.size))
@@ -58,21 +60,21 @@ class WarmUp:
         self._freeze(time, settled)
 
     def _find_scales(self) -> Iterator[int]:
-        scales.step_inside(self.engine)
+        scales.step_inside(self.evaluator)
         for sweeps, failures in scales.find_scales(self.engine, int(scales.BUDGET_SHARE * self.budget), least_rounds=1):
             self.spent, self.failures = self.spent + sweeps, self.failures + failures
             yield self.spent
 
     def _fit_to_density(self) -> Iterator[int]:
         """Count the calls, and hide NumPy's warnings about far points. Each step may run on another thread."""
-        probe = Probe(self.engine, int(PROBING_SHARE * (self.budget - self.spent)))
+        probe = Probe(self.evaluator, int(PROBING_SHARE * (self.budget - self.spent)))
         stages, spent, done = self._search_and_sample(probe), self.spent + probe.calls_left, False
         while not done:
             with np.errstate(all="ignore"):
                 done = next(stages, True) is True
             self.spent = spent - probe.calls_left
             yield self.spent
-        self.failures += probe.failures
+        self.failures += self.engine.target.failures
 
     def _search_and_sample(self, probe: Probe) -> Iterator[None]:
         effort, transform = min(MOST_EFFORT, math.ceil(self.wanted / ESS_FOR_EFFORT)), self.parameters.transform
@@ -133,7 +135,7 @@ class WarmUp:
         elif 0 < self.most_thin < thin / SHORTFALL:
             engine.warnings.append(warnings.TOO_SLOW)
         if len(self.values):
-            engine.warnings += warnings.about_draws(self.state, engine.problem, self.values)
+            engine.warnings += warnings.about_draws(self.state, self.evaluator, self.values)
         calls = engine.target.calls
         engine.notes.insert(0, f"Warm-up fitted the proposal in {calls:,} density calls: {self._description()}.")
         if self.failures:

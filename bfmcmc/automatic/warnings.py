@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.chains.problem import Problem
+from ..core.chains.evaluator import Evaluator
 from ..core.findings import Finding, Kind
 from .conditioning import log_narrowing
 from .modes import MOST_MODES
@@ -19,8 +19,8 @@ UNSETTLED = Finding(Kind.UNSETTLED)
 TOO_SLOW = Finding(Kind.TOO_SLOW)
 
 
-def about_draws(state: AdaptationState, problem: Problem, values: np.ndarray) -> Iterator[Finding]:
-    support = problem.constraints
+def about_draws(state: AdaptationState, evaluator: Evaluator, values: np.ndarray) -> Iterator[Finding]:
+    support = evaluator.support
     transform, free, fit = state.parameters.transform, support.free, state.fits[0]
     points, log_rooms = unconstrain_all(transform, values)
     draws = support.completed(values)
@@ -34,11 +34,11 @@ def about_draws(state: AdaptationState, problem: Problem, values: np.ndarray) ->
         yield Finding(Kind.PRESSED_ON_BOUND, coordinate=pressed.argmax())
     # No chain can tell that it never reached the end of a neck, so a deep one is always reported.
     is_deep = state.conditioning and log_narrowing(fit, points, log_rooms).max() > np.log(FUNNEL)
-    if is_deep and not _is_uniform(problem, draws):
+    if is_deep and not _is_uniform(evaluator, values):
         yield Finding(Kind.FUNNEL, coordinate=free[fit.order[0]])
 
 
-def _is_uniform(problem: Problem, draws: np.ndarray) -> bool:
+def _is_uniform(evaluator: Evaluator, values: np.ndarray) -> bool:
     """A polytope narrows toward a corner too, but a uniform law presses no mass into it."""
-    ends = draws[np.linspace(0, len(draws) - 1, UNIFORM_POINTS, dtype=int)]
-    return problem.model is not None and len({problem.model.at(point) for point in ends}) == 1
+    spaced = values[np.linspace(0, len(values) - 1, UNIFORM_POINTS, dtype=int)]
+    return bool(np.ptp(evaluator.at(spaced)) == 0)

@@ -19,6 +19,14 @@ class Invalid(Halt):
     """A user's function gave a bad value. The text may hold {value}, {point}, {x}, {y} and {probe}."""
 
 
+class Unsound(Invalid):
+    """A user's function broke its contract, which not even warm-up may pass over."""
+
+
+class Exhausted(Halt):
+    """A likelihood's own loop reached the cap. The text is the whole message, and is filled in as `Invalid`'s."""
+
+
 class Stuck(Halt):
     """A loop reached the cap, and a shorter jump might have helped. The text says what did not happen."""
 

@@ -18,12 +18,13 @@ import numpy as np
 
 from ..core import arguments
 from ..core.chains.engine import Engine
-from ..core.chains.intractable import Exhausted, Handling, Intractable
+from ..core.chains.intractable import Handling, Intractable
 from ..core.chains.parts import Rule
 from ..core.chains.problem import Problem
 from ..core.chains.state import Tuning
 from ..core.chains.step import Decision, Step
 from ..core.chains.target import COIN_ROUNDING
+from ..core.errors import Exhausted
 from ..core.native.calls import one_number
 from ..core.native.composing import data_for
 from ..core.native.jit import inlined, kernel

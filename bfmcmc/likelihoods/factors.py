@@ -1,8 +1,9 @@
 """The coins of a target that is a bound times a product, as compiled code flips them."""
 
-from ..core.chains.intractable import Handling, Unsound
+from ..core.chains.intractable import Handling
 from ..core.chains.step import Step, Y, place
 from ..core.chains.target import COIN_ROUNDING, ask
+from ..core.errors import Unsound
 from ..core.native.calls import Form, UserFunction, copy, one_number
 from ..core.native.jit import inlined, internal
 from ..core.native.structs import Matrix

@@ -17,11 +17,11 @@ import numpy as np
 
 from ..core import arguments
 from ..core.chains.engine import Engine
-from ..core.chains.intractable import Handling, Intractable, Unsound
+from ..core.chains.intractable import Handling, Intractable
 from ..core.chains.state import Tuning
 from ..core.chains.step import Decision, Step, place
 from ..core.chains.target import ask
-from ..core.errors import Invalid
+from ..core.errors import Invalid, Unsound
 from ..core.findings import Finding, Kind
 from ..core.native.calls import OF_POINT_AND_RNG, UserFunction, copy, one_number
 from ..core.native.composing import compiled_if_all, data_for, extent

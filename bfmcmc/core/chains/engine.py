@@ -7,16 +7,17 @@ from typing import Any, Self
 import numpy as np
 
 from ..arguments import show
-from ..errors import Halt, Invalid, LoopCapError, PythonRaised, Stuck, note
+from ..errors import Exhausted, Halt, Invalid, LoopCapError, PythonRaised, Stuck, note
 from ..findings import as_finding
 from ..native import calls, random
 from ..native.call_log import CallLog
 from ..native.lanes import padded
 from ..native.structs import Table, private
 from .fingerprints import first_likelihood
-from .intractable import Exhausted, Handling
+from .intractable import Handling
 from .problem import Problem
 from .state import TALLIES, ChainState, Trace, Tuning
+from .step import Step
 from .sweep import Chain, run_sweeps
 from .target import Target
 
@@ -136,29 +137,43 @@ class Engine:
         )
 
     def _steps(self, state: ChainState) -> Table:
-        problem, constraints = self.problem, self.problem.constraints
-        steps, index = Table(problem.proposal.step, len(self.sizes)), np.concatenate(problem.blocks)
-        steps.share(target=self.target, random=self.random, loop_cap=problem.loop_cap)
-        for name, values in {
-            "index": index,
-            "lower": np.where(problem.wrapping, -np.inf, constraints.lower)[index],
-            "upper": np.where(problem.wrapping, np.inf, constraints.upper)[index],
-        }.items():
-            steps.split(name, values, self.sizes)
-        for name in ("x", "y", "probe"):  # blocks take turns, so they share these
-            steps.split(name, np.zeros(self.sizes.max()), self.sizes, starts=0)
-        tied = len(constraints.dependent) > 0
-        steps.share(in_box=constraints.predicate is None and not tied, leads=tied or problem.wrapping.any())
-        if len(constraints.limits):
-            moved = (np.append(block, constraints.dependent) for block in problem.blocks)
-            rows = [np.unique(constraints.rows[np.isin(constraints.columns, columns)]) for columns in moved]
-            steps.split("rows", np.concatenate(rows), counts := np.array([len(own) for own in rows]))
-            steps.column("in_box")[counts > 0] = False
+        problem = self.problem
+        steps = self.steps_over(problem.blocks, problem.proposal.step)
         steps.column("number")[:] = np.arange(len(steps))
         steps.column("repeats_last")[:] = [problem.repeats_last(number) for number in range(len(steps))]
         for name, column in zip(TALLIES, state.tallies.T, strict=True):
             steps.column(name)[:] = column
         return steps
+
+    def steps_over(self, blocks: list[np.ndarray], kind: type[Step]) -> Table:
+        """A step for each block, which knows the target and the constraints that the block must meet."""
+        support = self.problem.constraints
+        wrapping = self.problem.wrapping
+        sizes = np.array([len(block) for block in blocks])
+        index = np.concatenate(blocks)
+
+        steps = Table(kind, len(blocks))
+        steps.share(target=self.target, random=self.random, loop_cap=self.problem.loop_cap)
+        steps.split("index", index, sizes)
+        steps.split("lower", np.where(wrapping, -np.inf, support.lower)[index], sizes)
+        steps.split("upper", np.where(wrapping, np.inf, support.upper)[index], sizes)
+        for name in ("x", "y", "probe"):  # blocks take turns, so they share these
+            steps.split(name, np.zeros(sizes.max()), sizes, starts=0)
+
+        tied = len(support.dependent) > 0
+        steps.share(in_box=support.predicate is None and not tied, leads=tied or wrapping.any())
+        if len(support.limits):
+            moved = (np.append(block, support.dependent) for block in blocks)
+            rows = [np.unique(support.rows[np.isin(support.columns, columns)]) for columns in moved]
+            counts = np.array([len(own) for own in rows])
+            steps.split("rows", np.concatenate(rows), counts)
+            steps.column("in_box")[counts > 0] = False
+        return steps
+
+    def put(self, point: np.ndarray, log_density: float) -> None:
+        """Move the chain by no rule, which only warm-up may do."""
+        self.point[:] = point
+        self.target.log_density = log_density
 
     def warm_up(self) -> Iterator[int]:
         """Yields now and then how much of `problem.warmup` is done. Only here may a likelihood be approximated."""

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..errors import Halt, Invalid
 from .state import Tuning
 from .step import Decision
 
@@ -15,14 +14,6 @@ if TYPE_CHECKING:
     from .engine import Engine
     from .parts import Rule
     from .problem import Problem
-
-
-class Unsound(Invalid):
-    """A user's function broke its contract, which not even warm-up may pass over."""
-
-
-class Exhausted(Halt):
-    """One of a factor's own loops reached the cap. The text is the whole message, and is filled in as `Invalid`'s."""
 
 
 class Handling(Decision):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..errors import Invalid
+from ..errors import Unsound
 from ..native.calls import copy
 from ..native.jit import entry, inlined, internal, vectorised
 from ..native.structs import Counts, Matrix, Struct, Vector
@@ -68,7 +68,7 @@ def _read_block(step: Step) -> None:
         target.block_density.block = step.number
         target.offset = target.log_density - evaluate(target, target.block_density)
         if target.offset == math.inf:
-            raise Invalid(BAD_BLOCK_DENSITY)
+            raise Unsound(BAD_BLOCK_DENSITY)
 
 
 @internal
@@ -76,7 +76,7 @@ def _refresh_log_density(target: Target) -> None:
     """Replace the sum of the blocks' changes by the full density, which it must match."""
     exact = evaluate(target, target.density)
     if not abs(target.log_density - exact) <= BLOCK_TOLERANCE * target.rounding:
-        raise Invalid(BAD_BLOCK_DENSITY)
+        raise Unsound(BAD_BLOCK_DENSITY)
     target.log_density, target.rounding = exact, 0.0
 
 

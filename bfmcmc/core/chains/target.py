@@ -27,6 +27,7 @@ class Target(Struct):
     offset: float  # the full log-density minus the active block's terms
     rounding: float  # total size of the block terms added to log_density since it was last computed
     calls: int
+    failures: int  # that warm-up passed over
     coin: UserFunction  # if given, the density is only a bound, and this coin's mean is the target over it
     contains: UserFunction
     lower: Vector

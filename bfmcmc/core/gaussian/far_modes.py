@@ -5,12 +5,14 @@ valley within the given jump's reach, and for mass beyond it. None of this moves
 """
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arguments import covariance_matrix, variances
 from ..chains.engine import Engine
+from ..chains.evaluator import ChainEvaluator
 from ..chains.state import Trace, Tuning
 from ..errors import LoopCapError
 from ..native.random import state_of
@@ -42,30 +44,31 @@ def factor_of(cov: np.ndarray) -> np.ndarray:
 
 class _ValleyCrossing:
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.rng = engine, np.random.default_rng(engine.start.generator)
+        self.engine = engine
+        self.rng = np.random.default_rng(engine.start.generator)
 
-    def level(self, point: np.ndarray) -> float:
-        problem = self.engine.problem
-        assert problem.model is not None
-        if problem.constraints.violation(point):
-            return -np.inf
-        self.engine.target.calls += 1
-        return problem.model.at(point)
+    @functools.cached_property
+    def evaluator(self) -> ChainEvaluator:
+        return ChainEvaluator(self.engine)
 
     def beyond_a_valley(self, number: int, given: np.ndarray, probes: int) -> Iterator[tuple[float, np.ndarray]]:
-        engine, factor = self.engine, factor_of(given)
-        block, support = engine.problem.blocks[number], engine.problem.constraints
+        """The log-density and the point, for each given jump of a block that has a valley halfway."""
+        engine = self.engine
+        block = engine.problem.blocks[number]
+        support = engine.problem.constraints
+        free = support.free
+
+        factor = factor_of(given)
         noise = self.rng.standard_normal((probes, len(block)))
         points = np.tile(engine.point, (probes, 1))
         points[:, block] += noise @ factor.T if factor.ndim == 2 else noise * factor
-        points = support.completed(points[:, support.free])
+        points = support.completed(points[:, free])
         for point in points[((support.lower <= points) & (points <= support.upper)).all(axis=1)]:
-            if engine.stop[0]:
-                return
-            if np.isfinite(level := self.level(point)) and (
-                self.level((point + engine.point) / 2) < min(level, engine.target.log_density) - VALLEY
-            ):
-                yield level, point
+            level = self.evaluator.at_one(point[free])
+            if np.isfinite(level):
+                halfway = self.evaluator.at_one((point + engine.point)[free] / 2)
+                if halfway < min(level, engine.target.log_density) - VALLEY:
+                    yield level, point
 
     def trial(self, point: np.ndarray, level: float, tuning: Tuning) -> Trace:
         engine = self.engine

@@ -11,7 +11,7 @@ from ....core.chains.checks import HARMLESS_NOISE
 from ....core.findings import PROBED, Finding, Kind
 from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
-from .evaluator import Evaluator
+from .evaluator import RunEvaluator
 from .missed_mass import missed_mass
 from .precision import lost_precision
 from .tails import heavy_tail
@@ -25,7 +25,7 @@ WIDEST_ANGLE = 1e5  # sd; a bound further off stands for infinity, and is not pr
 _found: weakref.WeakKeyDictionary[Record, tuple[list[Finding], int]] = weakref.WeakKeyDictionary()
 
 
-def _randomness(run: Record, evaluator: Evaluator) -> Finding | None:
+def _randomness(run: Record, evaluator: RunEvaluator) -> Finding | None:
     """At the start a simulation may have given the same value every time."""
     for chain in range(len(run.states)):
         point, recorded = run.draws[chain, -1], run.log_density[chain, -1]
@@ -33,11 +33,11 @@ def _randomness(run: Record, evaluator: Evaluator) -> Finding | None:
             values = [value, *(evaluator.at(point[evaluator.free]) for _ in range(3))]
             if len(set(values)) > 1 and not np.isnan(values).any():
                 return Finding(Kind.RANDOM_AT_END, point=point, values=np.array([recorded, *values]))
-            evaluator.model = None  # its data have changed since the run, so it has nothing to say of the draws
+            evaluator.give_up()  # its data have changed since the run, so it has nothing to say of the draws
     return None
 
 
-def _jump(evaluator: Evaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
+def _jump(evaluator: RunEvaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
     """What is left of the change between two points once they have closed in on it, and where."""
     ends, levels = ends.copy(), levels.copy()
     for _ in range(HALVINGS):
@@ -49,7 +49,7 @@ def _jump(evaluator: Evaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[f
     return abs(levels[1] - levels[0]), ends[0]
 
 
-def _across_steps(run: Record, evaluator: Evaluator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _across_steps(run: Record, evaluator: RunEvaluator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each chain, two points at different levels. One that never left the top step is followed past its edge."""
     for points, heights in zip(run.draws[:, :, evaluator.free], run.log_density, strict=True):
         if np.ptp(heights):
@@ -62,7 +62,7 @@ def _across_steps(run: Record, evaluator: Evaluator) -> Iterator[tuple[np.ndarra
             yield np.array([beyond, edge]), np.array([level, heights[0]])
 
 
-def _rounding(run: Record, evaluator: Evaluator) -> Finding | None:
+def _rounding(run: Record, evaluator: RunEvaluator) -> Finding | None:
     """Steps of a power of two. A model's own steps lie at round values of a coordinate."""
     levels = np.unique(run.log_density)
     size = abs(levels[-1])
@@ -82,14 +82,14 @@ def _rounding(run: Record, evaluator: Evaluator) -> Finding | None:
     return Finding(Kind.ROUNDED, step=step)
 
 
-def _joins_up(evaluator: Evaluator, point: np.ndarray, index: int, far_end: float) -> bool | None:
+def _joins_up(evaluator: RunEvaluator, point: np.ndarray, index: int, far_end: float) -> bool | None:
     """Whether the density falls away from `point` and is back as high at `far_end`; None if it cannot be asked."""
     way = point[index] + np.array([0, 0.25, 0.5, 0.75, 1 - 1e-9]) * (far_end - point[index])
     levels = [evaluator.moved(point, index, value) for value in way]
     return None if np.isnan(levels).any() else min(levels[1:-1]) < levels[0] - 2 < levels[-1]
 
 
-def _cut_angle(run: Record, evaluator: Evaluator, index: int) -> Finding | None:
+def _cut_angle(run: Record, evaluator: RunEvaluator, index: int) -> Finding | None:
     """A chain that presses on one bound and never nears the other, though the density is as high there."""
     support = run.problem.constraints
     ends = support.lower[index], support.upper[index]
@@ -108,7 +108,7 @@ def _cut_angle(run: Record, evaluator: Evaluator, index: int) -> Finding | None:
     return None
 
 
-def _signs(run: Record, evaluator: Evaluator) -> Iterator[Finding | None]:
+def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
     """The most telling cause comes first."""
     if run.has_density:
         yield _randomness(run, evaluator)
@@ -123,7 +123,7 @@ def _signs(run: Record, evaluator: Evaluator) -> Iterator[Finding | None]:
 
 def _probed(run: Record) -> tuple[list[Finding], int]:
     if run not in _found:
-        evaluator, sign = Evaluator(run), None
+        evaluator, sign = RunEvaluator(run), None
         is_random = any(finding.kind is Kind.RANDOM_AT_START for finding in run.states[0].warnings)
         if run.draws.shape[1] >= 2 * ROUGH_BATCHES and not is_random:
             with np.errstate(all="ignore"):

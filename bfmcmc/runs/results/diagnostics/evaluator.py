@@ -1,34 +1,42 @@
-"""Calls of a finished run's density, at points that no chain chose."""
+"""The checks' calls of a finished run's density, within what is left of its budget."""
 
 import math
 
 import numpy as np
 
+from ....core.chains.evaluator import Evaluator
 from ..record import Record
 
 
-class Evaluator:
-    """It counts its calls, keeps to the support and the budget, and lets no failure out, since the run is sound."""
+class RunEvaluator:
+    """One point at a time. It lets no error out, since the run is sound without the checks."""
 
     def __init__(self, run: Record) -> None:
-        self.model = run.problem.model if run.has_density else None
-        self.support, self.calls = run.problem.constraints, 0
-        self.free = self.support.free
+        self.evaluator = Evaluator(run.problem) if run.has_density and run.problem.model else None
+        self.free = run.problem.constraints.free
+        self.calls = 0
         budget = getattr(run.problem.proposal, "budget", math.inf)  # the first chain's account bears these calls
         self.most_calls = budget + run.states[0].draws - run.states[0].density_calls
 
+    @property
+    def has_density(self) -> bool:
+        return self.evaluator is not None
+
+    def give_up(self) -> None:
+        self.evaluator = None
+
     def at(self, free_values: np.ndarray) -> float:
         """The log-density, or NaN if it cannot be had."""
-        if self.model is None or self.calls >= self.most_calls:
+        evaluator = self.evaluator
+        if evaluator is None or self.calls >= self.most_calls:
             return math.nan
         try:
-            with np.errstate(all="ignore"):
-                if self.support.violation(point := self.support.completed(free_values)):
-                    return -math.inf
-                self.calls += 1
-                return self.model.at(point)
-        except Exception:
+            return evaluator.at_one(free_values)
+        except Exception:  # one that may not be passed over, such as a MemoryError, ends the asking
+            self.give_up()
             return math.nan
+        finally:
+            self.calls = evaluator.account.calls
 
     def moved(self, point: np.ndarray, index: int, value: float) -> float:
         """At a whole point, with one coordinate changed."""

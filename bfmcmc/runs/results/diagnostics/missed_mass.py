@@ -14,7 +14,7 @@ from ....core.chains.scan import MOST_DEPTH, OUTLINE, Scan, Site
 from ....core.findings import Finding, Kind
 from ..estimates import Row
 from ..record import Record
-from .evaluator import Evaluator
+from .evaluator import RunEvaluator
 
 MOST_COORDINATES = 200
 MOST_ROWS = 4_000
@@ -45,7 +45,9 @@ def _around_the_best(points: np.ndarray, best: np.ndarray) -> np.ndarray:
 
 
 class Survey:
-    def __init__(self, run: Record, evaluator: Evaluator, scan: Scan, points: np.ndarray, inside: np.ndarray) -> None:
+    def __init__(
+        self, run: Record, evaluator: RunEvaluator, scan: Scan, points: np.ndarray, inside: np.ndarray
+    ) -> None:
         self.run, self.evaluator, self.scan, self.points, self.inside = run, evaluator, scan, points, inside
         self.rng = np.random.default_rng(0)
 
@@ -134,9 +136,9 @@ def _may_hide_mass(scan: Scan, index: int, values: np.ndarray, is_bounded: bool)
     return longer > SKEWED * shorter
 
 
-def missed_mass(run: Record, evaluator: Evaluator, rows: dict[int, Row]) -> Finding | None:
+def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Finding | None:
     free, support = evaluator.free, run.problem.constraints
-    if evaluator.model is None or len(free) > MOST_COORDINATES or not all(rows[index].mcse > 0 for index in free):
+    if not evaluator.has_density or len(free) > MOST_COORDINATES or not all(rows[index].mcse > 0 for index in free):
         return None
     stride = -(-run.log_density.size // MOST_ROWS)
     levels, thinned = run.log_density[:, ::stride].ravel(), run.draws[:, ::stride, free].reshape(-1, len(free))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....core.findings import Finding, Kind
 from ..record import Record
-from .evaluator import Evaluator
+from .evaluator import RunEvaluator
 
 NUDGE = 1e-14  # of each coordinate, at most: some tens of the smallest steps that a double can take
 CLEARANCE = 1e4  # nudges from any wall, since a spike at a bound is steep for another reason
@@ -17,7 +17,7 @@ JUMP = 0.5  # in log-density; a smooth target changes so much only if its sd is 
 PROBES = 4
 
 
-def lost_precision(run: Record, evaluator: Evaluator) -> Finding | None:
+def lost_precision(run: Record, evaluator: RunEvaluator) -> Finding | None:
     support = run.problem.constraints
     rng = np.random.default_rng(0)
     for probe in range(PROBES):

@@ -7,7 +7,7 @@ import numpy as np
 from ....core.findings import Finding, Kind
 from ..estimates import Row, estimate
 from ..record import Record
-from .evaluator import Evaluator
+from .evaluator import RunEvaluator
 
 MOST_PARETO_K = 0.5  # beyond it, a Pareto tail has no variance
 # The 99.5% quantile's distance from the median, over the 90% quantile's: 2 for a normal law, and 5 for Student's with 2
@@ -21,7 +21,7 @@ LIGHT = 4.5  # a density that falls faster than this power of the distance is fo
 
 
 def _beyond(
-    run: Record, evaluator: Evaluator, point: np.ndarray, index: int, median: float, reach: float
+    run: Record, evaluator: RunEvaluator, point: np.ndarray, index: int, median: float, reach: float
 ) -> np.ndarray:
     """The first two moments of the mass past `reach`, as shares of that past `point`, along one coordinate.
 
@@ -41,7 +41,7 @@ def _beyond(
     return np.array([np.trapezoid((mass * steps**n)[2:], logs[2:]) for n in (1, 2)]) / np.trapezoid(mass, logs)
 
 
-def _misses_mass(run: Record, evaluator: Evaluator, index: int, row: Row, distances: np.ndarray) -> bool:
+def _misses_mass(run: Record, evaluator: RunEvaluator, index: int, row: Row, distances: np.ndarray) -> bool:
     """Whether the mass beyond the furthest draw would move the mean, or double the variance."""
     start = np.quantile(distances, 0.95)
     tail = np.argwhere(distances >= start)[np.argsort(distances[distances >= start])]
@@ -55,7 +55,7 @@ def _misses_mass(run: Record, evaluator: Evaluator, index: int, row: Row, distan
     return True
 
 
-def _tail_index(run: Record, evaluator: Evaluator, index: int, distances: np.ndarray) -> float:
+def _tail_index(run: Record, evaluator: RunEvaluator, index: int, distances: np.ndarray) -> float:
     """The power at which mass falls along the ray through the furthest draw, in the coordinates that are far out there.
 
     A power law loses as much at each doubling. It is infinite for any other tail, and NaN if it cannot be had.
@@ -73,7 +73,7 @@ def _tail_index(run: Record, evaluator: Evaluator, index: int, distances: np.nda
     return second - np.count_nonzero(ray) if 0 < first / 1.5 < second < 1.5 * first else math.inf
 
 
-def _ends_at_a_wall(run: Record, evaluator: Evaluator, index: int, median: float, distances: np.ndarray) -> bool:
+def _ends_at_a_wall(run: Record, evaluator: RunEvaluator, index: int, median: float, distances: np.ndarray) -> bool:
     """Whether the density is zero not far beyond the furthest draw, as at a bound that was not declared."""
     furthest = run.draws[np.unravel_index(distances.argmax(), distances.shape)]
     return evaluator.moved(furthest, index, median + ROOM * (furthest[index] - median)) == -math.inf
@@ -85,7 +85,7 @@ def _has_no_variance(values: np.ndarray) -> bool:
     return row.pareto_k > MOST_PARETO_K + 1.5 * (1 + MOST_PARETO_K) / math.sqrt(fitted)  # by 1.5 standard errors
 
 
-def heavy_tail(run: Record, evaluator: Evaluator, index: int, row: Row) -> Finding | None:
+def heavy_tail(run: Record, evaluator: RunEvaluator, index: int, row: Row) -> Finding | None:
     if not row.mcse > 0:
         return None
     values, support = np.ascontiguousarray(run.draws[:, :, index]), run.problem.constraints

@@ -1,0 +1,137 @@
+"""The density at points that no chain proposed. Every search in warm-up and every check of a run asks through this.
+
+It takes a batch of points and returns their values. It keeps to the support, counts its calls, and treats failures as
+failures.py says. For a chain in warm-up it calls the density as the chain's kernels do, so its calls are in the log,
+are shared with other chains' if the density is vectorised, and end when the chain is stopped.
+
+An estimate gets the same random numbers at every point, so that its noise mostly cancels between them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import Stopped
+from ..native.jit import entry
+from ..native.structs import Matrix, Vector
+from .engine import Engine
+from .failures import may_pass_over
+from .problem import Problem
+from .step import Step, in_support, place
+from .target import Target, ask
+
+
+class Values(NamedTuple):
+    log_density: np.ndarray  # -inf outside the support, and NaN where the density failed
+    was_called: np.ndarray  # so that a zero which the density returned can be told from the support's
+
+
+class Account:
+    calls = 0
+    failures = 0
+
+
+class Evaluator:
+    """For a run that is not in progress. Points are (point, free coordinate)."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.model is not None
+        self.model = problem.model
+        self.support = problem.constraints
+        self.account: Account | Target = Account()
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return self.evaluate(points).log_density
+
+    def at_one(self, point: np.ndarray) -> float:
+        return self.at(point[None]).item()
+
+    def evaluate(self, points: np.ndarray) -> Values:
+        values = Values(np.empty(len(points)), np.zeros(len(points), bool))
+        with np.errstate(all="ignore"):
+            self._fill(points, values)
+        return values
+
+    def _fill(self, points: np.ndarray, values: Values) -> None:
+        for row, point in enumerate(self.support.completed(points)):
+            value = -math.inf
+            try:
+                if not (np.isnan(point).any() or self.support.violation(point)):
+                    values.was_called[row] = True
+                    self.account.calls += 1
+                    value = self.model.at(point)
+            except Exception as error:
+                if not may_pass_over(error):
+                    raise
+                value = math.nan
+            if not value < math.inf:
+                self.account.failures += 1
+                value = math.nan
+            values.log_density[row] = value
+
+
+class Batch(Step):
+    """All the free coordinates, as one block."""
+
+    row: int  # the point that is being tried, so that the batch can go on after an exception
+
+
+@entry
+def _fill(batch: Batch, points: Matrix, log_density: Vector, was_called: np.ndarray) -> None:
+    target = batch.target
+    while batch.row < len(points):
+        value = -math.inf
+        if in_support(batch, points[batch.row]):
+            place(batch, points[batch.row])
+            was_called[batch.row] = True
+            target.calls += 1
+            value = ask(target, target.density, target.point)
+        if not value < math.inf:
+            target.failures += 1
+            value = math.nan
+        log_density[batch.row] = value
+        batch.row += 1
+
+
+class ChainEvaluator(Evaluator):
+    """For a chain in warm-up, whose account bears the calls and the failures. Only `move_chain` moves it."""
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine.problem)
+        self.engine = engine
+        self.account = engine.target
+        self._table = engine.steps_over([self.support.free], Batch)  # it owns the batch's memory
+        self.batch = self._table[0]
+
+    def move_chain(self, point: np.ndarray) -> bool:
+        """Put the chain there, unless the density is zero or fails."""
+        log_density = self.at_one(point)
+        if log_density > -math.inf:
+            self.engine.put(self.support.completed(point), log_density)
+        return log_density > -math.inf
+
+    def _fill(self, points: np.ndarray, values: Values) -> None:
+        engine = self.engine
+        if self.model.is_estimated:  # the kernels would give it the chain's own random numbers
+            engine.guarded(self._fill_unless_stopped, points, values)
+            return
+        stood_at = engine.point.copy()
+        points = np.ascontiguousarray(points)
+        self.batch.row = 0
+        while True:
+            try:
+                engine.guarded(_fill, self.batch, points, *values)
+                break
+            except Exception as error:
+                if not may_pass_over(error, engine.halt):
+                    raise
+                self.account.failures += 1
+                values.log_density[self.batch.row] = math.nan
+                self.batch.row += 1
+        engine.point[:] = stood_at
+
+    def _fill_unless_stopped(self, points: np.ndarray, values: Values) -> None:
+        if self.engine.stop[0]:
+            raise Stopped
+        super()._fill(points, values)

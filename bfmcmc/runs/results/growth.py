@@ -1,4 +1,11 @@
-"""A run while it grows: the room for its draws, its chains' jobs and, if it was asked for an ESS, its rounds."""
+"""A run while it grows: the room for its draws, its chains' jobs and, if it was asked for an ESS, its rounds.
+
+Draws are numbered as in the run that it starts from. The room begins at draw `base`:
+
+    base <= dropped          the first that the new run keeps; 0 unless `keep` is False
+    base <= resumes[chain]   the first that a chain makes now
+    length                   one past the last of this round
+"""
 
 from typing import Any
 
@@ -17,23 +24,28 @@ class Growth:
     """Takes each chain of `run` to `end` draws, or to where that goal stops it."""
 
     def __init__(self, run: Record, problem: Problem, end: int | Goal, keep: bool, saver: Checkpoint | None) -> None:
-        self.run, self.problem, self.saver = run, problem, saver
+        self.run = run
+        self.problem = problem
+        self.saver = saver
         self.goal = end if isinstance(end, Goal) else None
         self.length = end.first_round(problem, len(run.states)) if isinstance(end, Goal) else end
         # A stopped chain's state can be behind its draws, which it then makes again.
         self.resumes = [state.draws - run.skipped for state in run.states]
         self.dropped = 0 if keep else min(run.lengths)
-        self.base = base = min(self.dropped, *self.resumes)
+        self.base = min(self.dropped, *self.resumes)
         self.trace = self._room()
         self.jobs = []
+        first = max(self.base, 0)
         for chain, (state, length) in enumerate(zip(run.states, run.lengths, strict=True)):
-            kept = run.trace.part((chain, slice(max(base, 0), length)))
-            self.trace.fill((chain, slice(max(base, 0) - base, length - base)), kept)
+            kept = run.trace.part((chain, slice(first, length)))
+            self.trace.fill((chain, slice(first - self.base, length - self.base)), kept)
             self.jobs.append(ChainJob(problem, state, run.skipped + self.length, self._rest_of(chain)))
 
     def _room(self) -> Trace:
-        chains, rows = len(self.run.states), max(self.length, *self.run.lengths) - self.base
-        needed, free = chains * rows * self.problem.bytes_per_draw, psutil.virtual_memory().available
+        chains = len(self.run.states)
+        rows = max(self.length, *self.run.lengths) - self.base
+        needed = chains * rows * self.problem.bytes_per_draw
+        free = psutil.virtual_memory().available
         if needed > free:
             raise MemoryError(
                 f"{chains} chains of {rows:,} draws in {self.problem.dimension} dimensions need {needed / 1e9:,.1f} "
@@ -51,13 +63,15 @@ class Growth:
         draws = self.trace.draws[:, -self.base : self.length - self.base]
         if not self.goal.go_on(draws, self.problem, states, self.run.skipped, min(self.run.lengths)):
             return False
-        self.length, earlier = self.goal.draws, self.trace
+        self.length = self.goal.draws
+        earlier = self.trace
         if self.length - self.base > earlier.draws.shape[1]:
             longer = self._room()
             longer.fill((slice(None), slice(earlier.draws.shape[1])), earlier)
             self.trace = longer
         for chain, job in enumerate(self.jobs):
-            job.trace, job.final_draws = self._rest_of(chain), self.run.skipped + self.length
+            job.trace = self._rest_of(chain)
+            job.final_draws = self.run.skipped + self.length
         return True
 
     def forecast(self) -> tuple[int | None, str]:

@@ -32,7 +32,8 @@ def test_derived_quantities_cost_one_call_a_chain():
     run = sample(lambda x: calls.append(1) or with_quantities(x), derived=NAMES)
     assert_same_run(run, expected)
     assert_derived_belong_to_the_draws(run)
-    assert len(calls) - len(plain) == 4 + 1  # and one that finds their shapes
+    # One finds their shapes. A chain needs its own only if it stays where warm-up ended.
+    assert 1 <= len(calls) - len(plain) <= 1 + 4
 
 
 @pytest.mark.parametrize(("density", "vectorised"), [(with_quantities, False), (of_rows, True)])

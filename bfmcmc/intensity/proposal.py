@@ -6,21 +6,28 @@ Skewed coordinates jump under Student's t, or a chain would stick in the long ta
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.chains.engine import Engine
 from ..core.chains.parts import Proposal
+from ..core.chains.problem import Problem
 from ..core.chains.state import Tuning
-from ..core.chains.step import Step, centre_of, log_target
+from ..core.chains.step import centre_of, log_target
 from ..core.errors import Stuck
 from ..core.gaussian.crank_nicolson import crank_nicolson, log_student, student_scale
+from ..core.gaussian.jump import Jump
+from ..core.gaussian.proposal import JumpProposal
+from ..core.gaussian.tuning import ScaleTuner, tune
 from ..core.native.jit import arithmetic, inlined, kernel, vectorised
 from ..core.native.random import uniform
 from ..core.native.structs import Matrix, Vector
 from .posterior import Posterior, row_product
 
+BEST_ACCEPTANCE = 0.2
+MOST_LOOPS = 2.5  # on average
 NEAR = 4.0  # standard deviations from a rate of zero
 LOCAL_SHARE = 0.75
 LOCAL_MOVES = 6
@@ -50,8 +57,9 @@ def find_walls(posterior: Posterior, awkwardness: np.ndarray) -> ZeroRates:
     return ZeroRates(normals, (posterior.centre / sd)[order], firsts, awkward)
 
 
-class PositiveStep(Step):
-    lengths: Vector  # for each coordinate; at 1 or more it is drawn afresh
+class PositiveStep(Jump):
+    """A coordinate's length of jump is `scale` times its `sd`. At 1 or more it is drawn afresh."""
+
     normals: Matrix
     distances: Vector
     first_wall: int
@@ -81,10 +89,10 @@ def _log_reference(jump: PositiveStep, point: Vector) -> float:
 @inlined
 def _jump_everywhere(jump: PositiveStep, x: Vector, y: Vector) -> None:
     random = jump.random
-    size = math.sqrt(uniform(random))  # the odd short jump gets a chain out of a corner
+    size = jump.scale * math.sqrt(uniform(random))  # the odd short jump gets a chain out of a corner
     for i in range(len(x)):
         scale = 1.0 if i < len(x) - jump.awkward else student_scale(random, DEGREES_OF_FREEDOM, x[i] * x[i], 1)
-        y[i] = crank_nicolson(random, x[i], min(size * jump.lengths[i], 1.0), scale)
+        y[i] = crank_nicolson(random, x[i], min(size * jump.sd[i], 1.0), scale)
 
 
 @inlined
@@ -130,26 +138,59 @@ def _coin(jump: PositiveStep, side: bool) -> bool:
     return _lands_inside(jump, centre_of(jump, side), jump.probe)
 
 
+def _lay_out_walls(engine: Engine, walls: ZeroRates, parts: np.ndarray, local: np.ndarray) -> None:
+    """Block number i is the coordinates of `parts[i]`, and `local` has an entry for each part."""
+    steps = engine.steps
+    steps.share(normals=walls.normals, distances=walls.distances)
+    steps.column("first_wall")[:] = walls.firsts[parts]
+    steps.column("last_wall")[:] = walls.firsts[parts + 1]
+    steps.column("near_walls")[:] = (local * np.add.reduceat(walls.distances < NEAR, walls.firsts[:-1]))[parts]
+    # Local jumps are reversible only under the normal.
+    steps.column("awkward")[:] = np.where(local, 0, walls.awkward)[parts]
+
+
+class TuningJump(JumpProposal):
+    """The jump in warm-up, with one block for each part and no local moves. Only each part's scale is tuned."""
+
+    step = PositiveStep
+
+    def __init__(self, walls: ZeroRates, lengths: np.ndarray) -> None:
+        super().__init__(lengths**2)
+        self.walls = walls
+
+    def fields(self, problem: Problem) -> dict[str, Any]:
+        return {"propose": _propose, "coin": _coin}
+
+    def prepare(self, engine: Engine, tuning: Tuning) -> None:
+        super().prepare(engine, tuning)
+        parts = np.arange(len(engine.sizes))
+        _lay_out_walls(engine, self.walls, parts, local=np.zeros(len(parts), bool))
+
+    def warm_up(self, engine: Engine) -> Iterator[int]:
+        tuner = ScaleTuner(np.full(len(engine.sizes), BEST_ACCEPTANCE), engine.sizes)
+        tuner.loop_budget[:] = MOST_LOOPS
+        return tune(engine, tuner, None)
+
+
 class PositiveJump(Proposal):
-    """Block number i must be the coordinates of `parts[i]`.
+    """The jump once it is tuned. Block number i must be the coordinates of `parts[i]`.
 
     Many near walls allow only tiny `lengths`. In the parts marked `local`, most jumps move the rate in a few places.
     """
 
     step = PositiveStep
 
-    def __init__(self, walls: ZeroRates, lengths: np.ndarray, parts: np.ndarray, local: Any) -> None:
+    def __init__(self, walls: ZeroRates, lengths: np.ndarray, parts: np.ndarray, local: np.ndarray) -> None:
         super().__init__(None)
-        self.walls, self.lengths, self.parts = walls, lengths, parts
-        self.near_walls = local * np.add.reduceat(walls.distances < NEAR, walls.firsts[:-1])
-        self.awkward = np.where(local, 0, walls.awkward)  # local jumps are reversible only under the normal
+        self.walls = walls
+        self.lengths = lengths
+        self.parts = parts
+        self.local = local
 
     def prepare(self, engine: Engine, tuning: Tuning) -> None:
-        steps, walls, parts = engine.steps, self.walls, self.parts
-        steps.share(propose=_propose, coin=_coin, normals=walls.normals, distances=walls.distances)
-        steps.split("lengths", self.lengths, engine.sizes, starts=[block[0] for block in engine.problem.blocks])
-        steps.column("first_wall")[:], steps.column("last_wall")[:] = walls.firsts[parts], walls.firsts[parts + 1]
-        steps.column("near_walls")[:], steps.column("awkward")[:] = self.near_walls[parts], self.awkward[parts]
+        engine.steps.share(propose=_propose, coin=_coin, scale=1.0)
+        engine.steps.split("sd", self.lengths, engine.sizes, starts=[block[0] for block in engine.problem.blocks])
+        _lay_out_walls(engine, self.walls, self.parts, self.local)
 
     def dimensions(self) -> dict[str, int | None]:
         return {"the proposal": len(self.lengths)}

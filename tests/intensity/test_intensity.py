@@ -167,6 +167,13 @@ def test_a_huge_tie_leaves_the_approximation_sound():
     assert likely_kernels(record_times(np.full(100_000, 0.4), (0, 1)), None, 1.0)[0].variance > 1
 
 
+def test_short_chains_go_on_until_every_rate_has_its_ess(monkeypatch):
+    monkeypatch.setattr(chains, "FIRST_DRAWS", 50)
+    fit = fit_intensity(FEW, **SMALL)
+    assert chains.WANTED_ESS <= fit.ess < 4 * chains.WANTED_ESS and fit.rhat <= 1.01
+    np.testing.assert_allclose(fit.table["mean"], fit.rate_draws().mean(axis=(0, 1)))  # no row is of an earlier round
+
+
 def test_too_little_work_warns(monkeypatch):
     monkeypatch.setattr(chains, "FIRST_DRAWS", 50)
     with pytest.warns(bfmcmc.SamplingWarning, match="not converged"):

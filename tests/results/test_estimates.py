@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from bfmcmc.runs.results import estimates
-from bfmcmc.runs.results.summaries import summarise
+from bfmcmc.runs.results.estimates import estimate
+from bfmcmc.runs.results.summaries import table_of
 
 
 def autoregressive(rng, rho, draws):
@@ -45,7 +46,7 @@ def test_long_chains_are_thinned_without_losing_their_ess(rho, monkeypatch):
 
 @pytest.mark.parametrize(("mean", "sd"), [(2458123.4567, 1e-3), (-1e-20, 1e-29), (1e30, 1e22), (0, 1)])
 def test_digits_are_shown_down_to_the_mcse(mean, sd):
-    table = summarise([stats.norm(mean, sd).rvs((4, 500), random_state=1)], ["a"])
+    table = table_of([estimate(stats.norm(mean, sd).rvs((4, 500), random_state=1))], ["a"])
     shown = repr(table).splitlines()[1].split()[1:]
     for column in (0, 2, 3, 4):
         assert abs(float(shown[column]) - table.iloc[0, column]) < table["mcse"].item() / 2

@@ -130,10 +130,10 @@ def standing_acceptance(engine: Engine, sweeps: int) -> np.ndarray:
     return accepted
 
 
-def tune(engine: Engine, tuner: ScaleTuner, may_correlate: Callable[[int], bool]) -> Iterator[int]:
-    """Run the warm-up, and yield the number of sweeps done after each window."""
+def tune(engine: Engine, tuner: ScaleTuner, may_correlate: Callable[[int], bool] | None) -> Iterator[int]:
+    """Run the warm-up, and yield the number of sweeps done after each window. With None, only scales are tuned."""
     problem, covariances = engine.problem, Covariances.of(engine)
-    total, scales, shaping = problem.warmup, covariances.scales, engine.sizes.max() > 1
+    total, scales, shaping = problem.warmup, covariances.scales, may_correlate is not None and engine.sizes.max() > 1
     done, stage_start, last_stage_end = 0, min(total // 10, 200), int(0.8 * total)
     stage: list[np.ndarray] = []
     moves = np.zeros(len(scales), int)
@@ -154,7 +154,7 @@ def tune(engine: Engine, tuner: ScaleTuner, may_correlate: Callable[[int], bool]
                 "integral, or to be flat where the chain started. Check the sign of log_density, return -inf "
                 "where the density is zero, or bound the support"
             )
-        if shaping and stage_start < done <= last_stage_end:
+        if may_correlate and shaping and stage_start < done <= last_stage_end:
             # Neighbouring draws of a long stage say the same, so a few thousand of them do.
             stage.append(trace.draws[:: 1 + stage_start // 20_000].copy())
             moves += accepted

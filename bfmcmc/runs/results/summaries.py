@@ -1,7 +1,6 @@
 """A run as a table, as text, as HTML and as ArviZ data, with the warnings that it raises."""
 
 import html
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,16 +18,12 @@ if TYPE_CHECKING:
 SHOWN_PARAMETERS = 12
 
 
-def _table(rows: list[Row], names: list[Any], last: str = COLUMNS[-1]) -> "pd.DataFrame":
+def table_of(rows: list[Row], names: list[Any], last: str = COLUMNS[-1]) -> "pd.DataFrame":
+    """With the columns as far as `last`."""
     from .summary_table import SummaryTable
 
     width = COLUMNS.index(last) + 1
     return SummaryTable(np.array(rows, float)[:, :width], index=names, columns=COLUMNS[:width])
-
-
-def summarise(parameters: Iterable[np.ndarray], names: list[Any]) -> "pd.DataFrame":
-    """One row for each parameter's (chain, draw) array, as far as R-hat."""
-    return _table([estimate(chains, brief=True) for chains in parameters], names, "r_hat")
 
 
 def _table_and_findings(run: Record, most: int | None = None) -> tuple["pd.DataFrame", list[Finding]]:
@@ -40,7 +35,7 @@ def _table_and_findings(run: Record, most: int | None = None) -> tuple["pd.DataF
         else:
             value = support.lower[index]
             rows.append(Row(value, 0.0, value, value, value, mcse=0.0))
-    return _table(rows, run.names[:most]), verdicts.in_full(run, rows)
+    return table_of(rows, run.names[:most]), verdicts.in_full(run, rows)
 
 
 def summarise_and_warn(run: Record) -> "pd.DataFrame":

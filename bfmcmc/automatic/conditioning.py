@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .transport import FEATURES, KNOTS, Fit, fill_features
+from .transport import FEATURES, KNOTS, Component, fill_features
 
 MOST_TERMS = 160  # in one coordinate's mean; past this, conditioning variables only shift and scale the others
 MOST_ROWS = 2_500
@@ -80,7 +80,7 @@ def design_of(scores: np.ndarray, easing: np.ndarray) -> tuple[np.ndarray, np.nd
     return standard, features
 
 
-def log_narrowing(fit: Fit, points: np.ndarray, log_jacobians: np.ndarray) -> np.ndarray:
+def log_narrowing(fit: Component, points: np.ndarray, log_jacobians: np.ndarray) -> np.ndarray:
     """How far the log of each coordinate's scale falls from its median to the narrowest hundredth of the points.
 
     It must fall in the user's coordinates too, since a log alone makes a funnel of any mass that nears a bound.
@@ -91,7 +91,7 @@ def log_narrowing(fit: Fit, points: np.ndarray, log_jacobians: np.ndarray) -> np
     return np.quantile(falls, NECK, axis=0)
 
 
-def conditional_fit(points: np.ndarray, conditioning: np.ndarray, effective: float, rough: bool = False) -> Fit:
+def conditional_fit(points: np.ndarray, conditioning: np.ndarray, effective: float, rough: bool = False) -> Component:
     """Weighted regressions of each coordinate's mean and log scale."""
     points = points[:: 1 + len(points) // MOST_ROWS]
     (count, size), terms = points.shape, FEATURES[len(conditioning)]
@@ -123,4 +123,4 @@ def conditional_fit(points: np.ndarray, conditioning: np.ndarray, effective: flo
         )
         curves[i, curved], weights[i][used] = np.split(mean_terms, [len(curved)])
     shapes = np.ones((size, len(KNOTS))), np.tile(KNOTS, (size, 1))
-    return Fit(order, centre, spread, weights, curves, log_scales, *shapes, np.array(0.0))
+    return Component(order, centre, spread, weights, curves, log_scales, *shapes, np.array(0.0))

@@ -191,7 +191,7 @@ class Importance:
         (height,) = self.probe.unconstrained(unconstrain_all(self.transform, values[None])[0])
         if not self.log_density.max(initial=-np.inf) > height + HAS_MASS + self.size:
             return False
-        return self.probe.move_chain(constrain_all(self.transform, self.points[[self.log_density.argmax()]])[0][0])
+        return self.probe.move_chain_unconstrained(self.points[self.log_density.argmax()])
 
     def covers(self, values: np.ndarray) -> bool:
         """Whether the fit is usable, and reaches all these points."""

@@ -3,13 +3,14 @@
 Only the fitted moves keep to them. The local move does not, so a limit that is wrong cannot change the chain's law.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from .moves import FINITE, ZERO
 from .probing import Probe
+from .ranges import EMPTY, FINITE, ZERO
 
 HALVINGS = 40  # of the bracket, for a limit that is no round number
 ROUNDER_BY = 30  # a number is tried as the limit once its last digit is this much coarser than the bracket
@@ -17,56 +18,64 @@ HAIR = 1e-13  # relative; how far to each side of a limit it is tested
 SECOND_POINT = 0.05, 0.2  # the least and most of the way to the middle of the finite values, in each coordinate
 SLANT_TEST = 10  # halvings, after which a wall that is no limit is given up
 
+IsZero = Callable[[float], bool]  # whether the density is, at that value of one coordinate
+
 
 def find_limits(probe: Probe) -> bool:
     """Test each side of a coordinate on which -inf was met beyond all finite values. Says whether any is a limit."""
-    parameters = probe.parameters
-    transform, ranges, values = parameters.transform, parameters.step.ranges, probe.engine.point[parameters.free]
-    bounds, found = np.array([transform.lower, transform.upper]), False
+    ranges = probe.ranges
+    values = probe.position
+    bounds = np.array([probe.transform.lower, probe.transform.upper])
+    found = False
     for side, sign in enumerate((-1, 1)):
-        for i in np.flatnonzero((sign * ranges[ZERO, side] > sign * ranges[FINITE, side]) & ~parameters.periodic):
+        is_suspect = (sign * ranges[ZERO, side] > sign * ranges[FINITE, side]) & ~probe.parameters.periodic
+        for i in np.flatnonzero(is_suspect).tolist():
             # A slanted or curved wall would lie elsewhere, seen from this second point.
-            shares = probe.engine.rng.uniform(*SECOND_POINT, len(values))
+            shares = probe.rng.uniform(*SECOND_POINT, len(values))
             other = values + (ranges[FINITE].mean(axis=0) - values) * shares
-            limit = _limit(probe, [values, other], int(i), ranges[FINITE, side, i], ranges[ZERO, side, i])
+            here = functools.partial(_is_zero, probe, values, i)
+            elsewhere = functools.partial(_is_zero, probe, other, i)
+            limit = _limit(here, elsewhere, ranges[FINITE, side, i], ranges[ZERO, side, i])
             if limit is not None and sign * limit < sign * bounds[side, i]:
-                bounds[side, i], found = limit, True
-    ranges[ZERO] = [[np.inf], [-np.inf]]
+                bounds[side, i] = limit
+                found = True
+    ranges[ZERO] = EMPTY
     if found:
-        parameters.use({"lower": bounds[0], "upper": bounds[1]})
+        probe.parameters.use({"lower": bounds[0], "upper": bounds[1]})
     return found
 
 
-def _limit(probe: Probe, points: list[np.ndarray], i: int, inside: float, outside: float) -> float | None:
-    def is_zero(value: float, point: np.ndarray = points[0]) -> bool:
-        return bool(probe.at(np.where(np.arange(len(point)) == i, value, point)[None], failed=0)[0] == -np.inf)
+def _is_zero(probe: Probe, point: np.ndarray, i: int, value: float) -> bool:
+    """A failure is no limit."""
+    moved = point.copy()
+    moved[i] = value
+    return bool(probe.at(moved[None], failed=0)[0] == -np.inf)
 
-    if not is_zero(outside) or is_zero(inside):
+
+def _brackets(is_zero: IsZero, inside: float, outside: float) -> bool:
+    return is_zero(outside) and not is_zero(inside)
+
+
+def _limit(here: IsZero, elsewhere: IsZero, inside: float, outside: float) -> float | None:
+    """By bisection. Most limits are round numbers, and trying those saves most of the halvings."""
+    if not _brackets(here, inside, outside):
         return None
-    limit, inside, outside = _bisected(is_zero, inside, outside, lambda *ends: _holds(is_zero, points[1], *ends))
-    return limit if _holds(is_zero, points[1], inside, outside) else None
-
-
-def _holds(is_zero: Callable[..., bool], point: np.ndarray, inside: float, outside: float) -> bool:
-    return is_zero(outside, point) and not is_zero(inside, point)
-
-
-def _bisected(
-    is_zero: Callable[[float], bool], inside: float, outside: float, holds: Callable[[float, float], bool]
-) -> tuple[float, float, float]:
-    """The limit, and a value on each side of it. Most limits are round numbers, which saves most of the halvings."""
     tried = math.nan
     for halving in range(HALVINGS):
         number, digit = _roundest(*sorted((inside, outside)))
         if number != tried and digit > ROUNDER_BY * abs(outside - inside):
-            tried, hair = number, math.copysign(max(HAIR * abs(number), 1e-100), outside - inside)
-            if is_zero(number + hair) and not is_zero(number - hair):
-                return number, number - hair, number + hair
-        if halving == SLANT_TEST and not holds(inside, outside):
+            tried = number
+            hair = math.copysign(max(HAIR * abs(number), 1e-100), outside - inside)
+            if _brackets(here, number - hair, number + hair):
+                return number if _brackets(elsewhere, number - hair, number + hair) else None
+        if halving == SLANT_TEST and not _brackets(elsewhere, inside, outside):
             break
         middle = (inside + outside) / 2
-        inside, outside = (inside, middle) if is_zero(middle) else (middle, outside)
-    return outside, inside, outside
+        if here(middle):
+            outside = middle
+        else:
+            inside = middle
+    return outside if _brackets(elsewhere, inside, outside) else None
 
 
 def _roundest(low: float, high: float) -> tuple[float, float]:

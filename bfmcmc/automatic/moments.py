@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .transport import KNOTS, Fit
+from .transport import KNOTS, Component
 
 DOFS = np.array([2, 3, 5, 8, 14, 25, 50, 200.0])
 PROBES = np.linspace(-3, 3, 13)  # normal scores, at which a shape's quantiles are read
@@ -77,7 +77,7 @@ def lower_root(rows: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(rows, mode="r")).T
 
 
-def plain_fit(gaussian: Gaussian, log_weight: float = 0.0, spreads: np.ndarray | float = 1.0) -> Fit:
+def plain_fit(gaussian: Gaussian, log_weight: float = 0.0, spreads: np.ndarray | float = 1.0) -> Component:
     """`spreads` is the unit in which each coordinate is standardised, in sd."""
     size, spread = len(gaussian.centre), spreads * np.linalg.norm(gaussian.factor, axis=1)
     lower = lower_root((gaussian.factor / spread[:, None]).T)
@@ -88,7 +88,7 @@ def plain_fit(gaussian: Gaussian, log_weight: float = 0.0, spreads: np.ndarray |
     weights[:, 0, 1:] = np.tril(-scales[:, None] * np.linalg.inv(lower), -1)
     shapes = np.ones((size, len(KNOTS))), np.tile(KNOTS, (size, 1))
     terms = weights, np.zeros((size, 1)), np.log(scales)[:, None]
-    return Fit(np.arange(size), gaussian.centre, spread, *terms, *shapes, np.array(log_weight))
+    return Component(np.arange(size), gaussian.centre, spread, *terms, *shapes, np.array(log_weight))
 
 
 def log_student(noise: np.ndarray, dof: float) -> np.ndarray:
@@ -122,7 +122,7 @@ def _shape_design() -> tuple[np.ndarray, ...]:
     return chances, masses, at_middles, at_knots
 
 
-def shaped(fit: Fit, noise: np.ndarray, effective: float) -> Fit:
+def shaped(fit: Component, noise: np.ndarray, effective: float) -> Component:
     """Give each coordinate the skew and the tails of its noise, where those are beyond chance."""
     chances, masses, at_middles, at_knots = _shape_design()
     quantiles = np.sort(noise, axis=0)[(chances * len(noise)).astype(int)]
@@ -150,7 +150,7 @@ def heights_of(slopes: np.ndarray) -> np.ndarray:
     return np.asarray(slopes @ _integrals())
 
 
-def with_safe_tails(fit: Fit) -> Fit:
+def with_safe_tails(fit: Component) -> Component:
     """A tail that is too light traps the chain, and one that is too heavy only wastes a few calls."""
     slopes = fit.slopes.copy()
     for outer, inner in (1, 2), (0, 1), (-2, -3), (-1, -2):

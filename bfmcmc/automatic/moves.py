@@ -25,7 +25,7 @@ from ..core.native.calls import copy
 from ..core.native.jit import inlined, internal, kernel
 from ..core.native.lanes import dot
 from ..core.native.random import normal, uniform
-from ..core.native.structs import Matrix, Stack, Struct, Vector, allocate
+from ..core.native.structs import Matrix, Struct, Vector, allocate
 from .billiard import Billiard, reflect
 from .transport import Transport, forward, inverse
 from .unconstraining import PERIODIC, Unconstraining, constrain, unconstrain
@@ -35,7 +35,6 @@ WEIGHT, STEP_SIZE, DOF = range(3)
 PCN = 1.0  # a row with positive degrees of freedom; each other kind has its own code in that column
 REFLECTING, SINGLE, UNIFORM = OTHER_KINDS = 0.0, -1.0, -2.0
 TRIED, TRAVELLED = range(2)
-FINITE, ZERO = range(2)
 TAIL_POWER = 6  # a SINGLE move's selection weight is 2 at |z| = 2, and 65 at |z| = 4
 TAIL_WIDENING = 0.3  # of its variance, for each unit of z^2, so that the way back from far out stays likely
 LONGEST_SCORED = 16.0  # squared distance in one coordinate; a rare long jump must not decide a move's weight
@@ -69,7 +68,6 @@ class AutomaticStep(Step):
     components: list[Transport]
     billiard: Billiard
     moves: Matrix
-    single_scales: Vector  # of each coordinate, in the first stage of warm-up
     redraws: bool  # it is cut to the support, and needs the coin
     here: Transported
     there: Transported  # the last y
@@ -80,15 +78,6 @@ class AutomaticStep(Step):
     coordinate: int
     learning: bool  # in warm-up only
     scores: Matrix  # each move's tries and squared distances, while it is learning
-    ranges: Stack  # (FINITE or ZERO, least or greatest, coordinate): where warm-up has found the density to be so
-
-
-@inlined
-def note_range(ranges: Stack, values: Vector, log_density: float) -> None:
-    kind = ZERO if log_density == -math.inf else FINITE
-    for i in range(len(values)):
-        ranges[kind, 0, i] = min(ranges[kind, 0, i], values[i])
-        ranges[kind, 1, i] = max(ranges[kind, 1, i], values[i])
 
 
 @inlined

@@ -9,7 +9,7 @@ from ..core.native.structs import allocate
 from ..core.supports.walls import walls_of
 from .billiard import billiard_of
 from .moves import DOF, OTHER_KINDS, REFLECTING, SINGLE, STEP_SIZE, WEIGHT, transported, transported_size
-from .transport import FEATURES, KNOTS, Fit, transport_of
+from .transport import FEATURES, KNOTS, Component, transport_of
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, transform_of
 
 STEP_SIZES = [1.0, 0.8, 0.55, 0.3, 0.15]  # of the pCN moves; the first is an independent draw
@@ -26,7 +26,7 @@ FIRST_DOF = 30.0  # nearly Gaussian, before the tails are known
 FAR_REACHING = len(STEP_SIZES)
 LOCAL = slice(FAR_REACHING + 1, FAR_REACHING + 1 + len(LOCAL_FACTORS))
 GUARDS = [FAR_REACHING, LOCAL.start + 1, LOCAL.stop]  # heavy-tailed, local and SINGLE: none may lose all its weight
-STORED_NAMES = [{"log_weight": "log_share"}.get(name, name) for name in Fit._fields]  # as run files have them
+STORED_NAMES = [{"log_weight": "log_share"}.get(name, name) for name in Component._fields]  # as run files have them
 
 
 def table_of_moves(dof: float, local_scale: float, weights: np.ndarray | None = None) -> np.ndarray:
@@ -36,11 +36,13 @@ def table_of_moves(dof: float, local_scale: float, weights: np.ndarray | None = 
     return np.column_stack([weights / weights.sum(), rows])
 
 
-def fits_of(tuning: Tuning) -> list[Fit]:
-    return [Fit(*arrays) for arrays in zip(*(tuning[name] for name in STORED_NAMES if name in tuning), strict=True)]
+def fits_of(tuning: Tuning) -> list[Component]:
+    return [
+        Component(*arrays) for arrays in zip(*(tuning[name] for name in STORED_NAMES if name in tuning), strict=True)
+    ]
 
 
-def stacked(fits: list[Fit]) -> Tuning:
+def stacked(fits: list[Component]) -> Tuning:
     """Files from before `easing` lack it, and so does any fit that has none."""
     tuning = {name: np.array(arrays) for name, arrays in zip(STORED_NAMES, zip(*fits, strict=True), strict=True)}
     return {name: arrays for name, arrays in tuning.items() if name != "easing" or arrays.any()}
@@ -94,7 +96,6 @@ class AutomaticParameters(KernelParameters):
         self.walls = walls.part(walls.real & ~on_a_circle)
         self.transform, self.bounded = transform_of(support, self.walls)
         self.periodic, self.step.transform = support.periodic[self.free], self.transform
-        self.step.ranges = allocate((2, 2, len(self.free))) + np.array([[np.inf], [-np.inf]])
         self.arrays: Tuning = {}
         self.use(tuning)
 

@@ -11,8 +11,8 @@ from ..core.chains.evaluator import ChainEvaluator
 from ..core.native.jit import entry
 from ..core.native.structs import Matrix, Stack, Vector
 from .billiard import Billiard
-from .moves import note_range
 from .parameters import AutomaticParameters
+from .ranges import note_range
 from .unconstraining import constrain_all
 
 
@@ -47,7 +47,7 @@ class Probe:
     `values` are the user's free coordinates and `points` the unconstrained ones. A batch of either has a row for each.
     """
 
-    def __init__(self, evaluator: ChainEvaluator, most_calls: int) -> None:
+    def __init__(self, evaluator: ChainEvaluator, most_calls: int, ranges: np.ndarray) -> None:
         self.evaluator = evaluator
         self.calls_left = most_calls
         self.engine = evaluator.engine
@@ -55,7 +55,7 @@ class Probe:
         self.parameters = AutomaticParameters.of(self.engine)
         self.transform = self.parameters.transform
         self.users_start = self.engine.start.point[self.parameters.free]
-        self.ranges = self.parameters.step.ranges
+        self.ranges = ranges
 
     @property
     def position(self) -> np.ndarray:
@@ -89,3 +89,7 @@ class Probe:
         if log_density > -np.inf:
             self.engine.put(self.evaluator.support.completed(values), log_density)
         return bool(log_density > -np.inf)
+
+    def move_chain_unconstrained(self, point: np.ndarray) -> bool:
+        (values,), (log_jacobian,) = constrain_all(self.transform, point[None])
+        return math.isfinite(log_jacobian) and self.move_chain(values)

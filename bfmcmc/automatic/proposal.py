@@ -1,29 +1,25 @@
 """The proposal that fits itself to the target in warm-up, and then freezes."""
 
-import copy
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any, Self
 
 import numpy as np
 
-from ..core import arguments
 from ..core.chains.engine import Engine
-from ..core.chains.parts import Proposal
 from ..core.chains.problem import BUDGET, Problem
-from ..core.chains.state import Tuning
+from ..core.chains.state import Fit, Tuning
 from ..core.chains.step import always_heads, certain
 from ..core.supports import Support
-from . import moves
+from . import moves, noisy, warmup
 from .moments import Gaussian, plain_fit
-from .noisy import NoisyWarmUp
 from .parameters import FIRST_DOF, LOCAL, WALK_SCALE, AutomaticParameters, is_whole, stacked, table_of_moves
+from .plan import SelfTuning
 from .unconstraining import PERIODIC
-from .warmup import WarmUp
 
 MOST_COORDINATES = 2_000  # the fit holds matrices of this size
 
 
-class Automatic(Proposal):
+class Automatic(SelfTuning):
     """What `sample` uses when it is given no proposal. Each chain fits its own.
 
     Args:
@@ -34,22 +30,18 @@ class Automatic(Proposal):
     """
 
     step = moves.AutomaticStep
-    checks_itself = True
 
     def __init__(self, support: Support | None = None, *, budget: int = BUDGET, redraw: bool = False) -> None:
-        super().__init__(support)
-        self.budget, self.redraw = arguments.count(budget, "budget", 0), bool(redraw)
-        self.has_random_chance = not redraw  # type: ignore[misc]
-        self.draws, self.most_thin = 0, 0
-        self.ess: float | None = None
+        super().__init__(support, budget=budget)
+        self.redraw = bool(redraw)
 
-    def planned(self, draws: int, warmup: Any, thin: Any, ess: float | None = None) -> tuple[Self, int, int]:
-        """Share the budget between warm-up and thinning, where the user has not set those."""
-        plan = copy.copy(self)
-        warmup = self.budget // 2 if warmup is None else arguments.count(warmup, "warmup", 0)
-        plan.draws, plan.ess = max(draws, 10_000), ess
-        plan.most_thin = 1 + max(0, self.budget - warmup) // max(draws, 1) if thin is None else 0
-        return plan, warmup, 1 if thin is None else thin
+    @property
+    def has_random_chance(self) -> bool:  # type: ignore[override]
+        return not self.redraw
+
+    @property
+    def wants_factory(self) -> bool:  # type: ignore[override]
+        return self.redraw
 
     def knows_normaliser(self, problem: Problem) -> bool:
         return not self.redraw
@@ -83,14 +75,10 @@ class Automatic(Proposal):
         engine.steps[0].set(propose=moves.propose, coin=coin, log_chance=certain, redraws=self.redraw)
         engine.parameters = AutomaticParameters(engine, tuning)
 
-    def tuning(self, engine: Engine) -> Tuning:
-        return engine.parameters.tuning()
-
-    def warm_up(self, engine: Engine) -> Iterator[int]:
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         assert engine.problem.model is not None
-        if not engine.problem.model.has_density:
-            return NoisyWarmUp(engine, self.most_thin).run()
-        return WarmUp(engine, self.draws, self.most_thin, self.ess).run()
+        stages = warmup if engine.problem.model.has_density else noisy
+        return stages.warm_up(engine, self.plan)
 
     def covariance(self, problem: Problem, tuning: Tuning, block: int) -> np.ndarray:
         """That of the local jump."""
@@ -98,14 +86,12 @@ class Automatic(Proposal):
         return factor @ factor.T
 
     def settings(self) -> dict[str, Any]:
-        settings = {name: getattr(self, name) for name in ("budget", "redraw", "draws", "most_thin")}
-        return settings if self.ess is None else settings | {"ess": self.ess}
+        return super().settings() | {"redraw": self.redraw}
 
     @classmethod
     def restored(cls, settings: dict[str, Any]) -> Self:
-        proposal = cls(budget=settings["budget"], redraw=settings["redraw"])
-        proposal.draws, proposal.most_thin = settings["draws"], settings["most_thin"]
-        proposal.ess = settings.get("ess")
+        proposal = super().restored(settings)
+        proposal.redraw = bool(settings["redraw"])
         return proposal
 
 

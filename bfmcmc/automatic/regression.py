@@ -18,7 +18,7 @@ from .moments import Gaussian, heights_of, plain_fit
 from .transport import (
     FEATURES,
     KNOTS,
-    Fit,
+    Component,
     Transport,
     beyond_knee,
     conditional,
@@ -178,7 +178,7 @@ class Regression:
     def dof(self) -> float:
         return float(1 / self.coefficients[-1])
 
-    def _fit(self, coefficients: np.ndarray) -> Fit:
+    def _fit(self, coefficients: np.ndarray) -> Component:
         table = np.zeros(self.used.shape)
         easing, count = np.zeros((len(FEATURES) - 1, 2)), len(self.terms) // 3
         table[self.used], easing[: self.conditioning] = coefficients[:count], coefficients[count:-1].reshape(-1, 2)
@@ -188,11 +188,11 @@ class Regression:
         log_scales[:, 0] += self.base.log_scales[:, 0]
         means[:, 0] = 0
         slopes = np.exp(table[SHAPE:, :, 0, 0].T @ SHAPES)
-        return Fit(
+        return Component(
             *self.base[:3], weights, means[:, :, 0], log_scales, slopes, heights_of(slopes), np.array(0.0), easing
         )
 
-    def _scored(self, fit: Fit, tail: float, points: np.ndarray) -> np.ndarray:
+    def _scored(self, fit: Component, tail: float, points: np.ndarray) -> np.ndarray:
         slopes, out = fit.slopes * SHAPES[:, None], np.empty((len(points), 1 + len(self.priors)))
         shapes = np.concatenate([slopes, heights_of(slopes)], axis=2)
         transport = transport_of(fit)

@@ -1,12 +1,14 @@
 """What a chain has learnt about its target, and how a window of draws changes that."""
 
+import math
+
 import numpy as np
 
 from ..core.chains.state import Tuning
 from .conditioning import conditional_fit, likely_conditioning
 from .moments import Gaussian, best_tails, log_student, lower_root, plain_fit, shaped, updated
 from .parameters import FIRST_DOF, AutomaticParameters, stacked
-from .transport import FEATURES, Fit, inverse_all
+from .transport import FEATURES, Component, inverse_all
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, linearised, unconstrain_all
 
 NEAR_A_BOUND = 1e4  # sd; further off, a log would only lose digits
@@ -42,7 +44,7 @@ class AdaptationState:
         self.mixture_weights = mixture_weights / mixture_weights.sum()
         self.fits = [plain_fit(*pair) for pair in zip(gaussians, np.log(self.mixture_weights), strict=True)]
         self.dof, self.shift = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free), np.inf
-        self.defensive: Fit | None = None
+        self.defensive: Component | None = None
         self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
         self.transform_evidence = 0.0  # the effective draws that last chose the transform
         self.local = Gaussian(*linearised(parameters.transform, *gaussians[self.mixture_weights.argmax()]))
@@ -52,7 +54,22 @@ class AdaptationState:
     def conditioning(self) -> int:
         return self.fits[0].conditioning
 
-    def components(self) -> list[Fit]:
+    @property
+    def widest_sds(self) -> np.ndarray:
+        """Each coordinate's, over the modes."""
+        return np.max([np.linalg.norm(gaussian.factor, axis=1) for gaussian in self.gaussians], axis=0)
+
+    @property
+    def between_modes(self) -> np.ndarray:
+        return np.ptp([gaussian.centre for gaussian in self.gaussians], axis=0)
+
+    def widen(self, factor: float) -> None:
+        self.local = self.local._replace(factor=factor * self.local.factor)
+        self.gaussians = [gaussian._replace(factor=factor * gaussian.factor) for gaussian in self.gaussians]
+        for fit in self.fits:
+            fit.log_scales[:, 0] += math.log(factor)
+
+    def components(self) -> list[Component]:
         """A conditional fit may be far too narrow where it extrapolates, so a linear one is mixed in."""
         if not self.conditioning or self.defensive is None:
             return self.fits
@@ -74,13 +91,12 @@ class AdaptationState:
         fit, kinds = self.fits[0], self.parameters.transform.kinds
         if self.parameters.step.redraws:  # a redraw might never meet the limit
             return np.full(len(kinds), np.inf)
-        sds = np.max([np.linalg.norm(gaussian.factor, axis=1) for gaussian in self.gaussians], axis=0)
+        sds = self.widest_sds
         plain = np.maximum((1 + self.conditioning) * self.spans, LONGEST_MOVE * sds)
         if self.dof <= LIGHT_DOF or fit.slopes.max() >= LIGHT_SLOPE:
             plain[fit.order[self.conditioning :]] = np.inf  # the others' scales are exponentials of those before
         logged = np.maximum(self.spans, np.maximum(LONGEST_LOG_MOVE, LONGEST_MOVE / 2 * sds))
-        between_modes = np.ptp([gaussian.centre for gaussian in self.gaussians], axis=0)
-        return between_modes + np.where(kinds == LOGARITHMIC, logged, plain)
+        return self.between_modes + np.where(kinds == LOGARITHMIC, logged, plain)
 
     def learn(self, values: np.ndarray, effective: float, may_condition: bool) -> None:
         transform, size = self.parameters.transform, values.shape[1]
@@ -184,12 +200,12 @@ def _more_gaussian(
     return best
 
 
-def _log_likelihood(fit: Fit, points: np.ndarray) -> float:
+def _log_likelihood(fit: Component, points: np.ndarray) -> float:
     noise, log_jacobians = inverse_all(fit, points)
     return float(np.mean(log_student(noise, SCORING_DOF) - log_jacobians))
 
 
-def _conditional_if_better(straight: Fit, points: np.ndarray, effective: float) -> Fit:
+def _conditional_if_better(straight: Component, points: np.ndarray, effective: float) -> Component:
     """Add conditioning variables while they help on draws that the fit has not seen."""
     seen = np.arange(len(points)) * STRETCHES // len(points) % FOLDS != 1
     train, test, size = points[seen][:: 1 + len(points) // TRAINING_ROWS], points[~seen], points.shape[1]
@@ -211,7 +227,7 @@ def _conditional_if_better(straight: Fit, points: np.ndarray, effective: float) 
         return fit if _log_likelihood(fit, test) > _log_likelihood(straight, test) else straight
 
 
-def _with_tails(fit: Fit, points: np.ndarray, effective: float) -> tuple[list[Fit], float]:
+def _with_tails(fit: Component, points: np.ndarray, effective: float) -> tuple[list[Component], float]:
     """Either one heavy tail for all coordinates, or a shape for each."""
     light = light_dof(points.shape[1], fit.conditioning)
     if effective < FOR_TAILS:

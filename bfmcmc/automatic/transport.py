@@ -20,8 +20,8 @@ STRAIGHT_BEYOND, KNEE = 4.5, 0.4  # in units of a conditioning variable's spread
 SLOPES_PER_LOG = 16  # one logarithm serves a product of this many, which cannot yet overflow
 
 
-class Fit(NamedTuple):
-    """A transport's arrays. Coordinates are in `order`, and are standardised by `centre` and `spread`."""
+class Component(NamedTuple):
+    """One transport of the mixture. Coordinates are in `order`, and are standardised by `centre` and `spread`."""
 
     order: np.ndarray
     centre: np.ndarray
@@ -48,7 +48,7 @@ class Fit(NamedTuple):
             and np.allclose(np.diff(self.heights), rises)
         )
 
-    def padded(self, conditioning: int) -> "Fit":
+    def padded(self, conditioning: int) -> "Component":
         """The same map, with arrays as large as those of one with that many conditioning variables."""
         more = FEATURES[conditioning] - FEATURES[self.conditioning]
         arrays = {name: getattr(self, name) for name in ("weights", "curves", "log_scales")}
@@ -75,7 +75,7 @@ class Transport(Struct):
     features: Vector
 
 
-def transport_of(fit: Fit) -> Transport:
+def transport_of(fit: Component) -> Transport:
     size, features = fit.log_scales.shape
     interactions = fit.conditioning and (fit.weights[:, 1:].any() or fit.curves.any() or fit.log_scales[:, 1:].any())
     transport = Transport(**fit._asdict(), conditioning=fit.conditioning * interactions, shaped=(fit.slopes != 1).any())
@@ -190,7 +190,7 @@ def _inverse_all(own: Transport, u: Matrix, z: Matrix, log_jacobians: Vector) ->
         log_jacobians[row] = inverse(own, u[row], z[row])
 
 
-def inverse_all(fit: Fit, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def inverse_all(fit: Component, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's z, and its log |du / dz|."""
     noise, log_jacobians = np.empty(points.shape), np.empty(len(points))
     _inverse_all(transport_of(fit), np.ascontiguousarray(points), noise, log_jacobians)
@@ -203,7 +203,7 @@ def _forward_all(own: Transport, z: Matrix, u: Matrix) -> None:
         forward(own, z[row], u[row])
 
 
-def forward_all(fit: Fit, noise: np.ndarray) -> np.ndarray:
+def forward_all(fit: Component, noise: np.ndarray) -> np.ndarray:
     points = np.empty(noise.shape)
     _forward_all(transport_of(fit), np.ascontiguousarray(noise), points)
     return points

@@ -4,6 +4,7 @@ A coordinate's interval may depend on those before it, so a simplex or an ordere
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,20 @@ class Unconstraining(Struct):
     cuts: Matrix
     cut_limits: Vector
     log_jacobians: Vector  # log(dv / du) at the point that was last unconstrained
+
+
+class Chart(NamedTuple):
+    """The part of the transform that warm-up chooses. An unconstrained point means something only in its own chart."""
+
+    kinds: np.ndarray
+    seams: np.ndarray
+
+    @classmethod
+    def of(cls, transform: Unconstraining) -> "Chart":
+        return cls(transform.kinds, transform.seams)
+
+    def apply(self, transform: Unconstraining) -> None:
+        transform.set(kinds=self.kinds, seams=self.seams)
 
 
 @inlined
@@ -105,6 +120,11 @@ def unconstrain_all(transform: Unconstraining, values: np.ndarray) -> tuple[np.n
     u, log_jacobians = np.empty((2, *values.shape))
     _unconstrain_all(transform, np.ascontiguousarray(values), u, log_jacobians)
     return u, log_jacobians
+
+
+def unconstrain_draws(transform: Unconstraining, values: np.ndarray) -> np.ndarray:
+    """For measuring how a chain mixes. A draw on a bound has no log, and counts as 0."""
+    return np.nan_to_num(unconstrain_all(transform, values)[0], posinf=0, neginf=0)
 
 
 @entry

@@ -6,7 +6,7 @@ Skewed coordinates jump under Student's t, or a chain would stick in the long ta
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from ..core.chains.engine import Engine
 from ..core.chains.parts import Proposal
 from ..core.chains.problem import Problem
-from ..core.chains.state import Tuning
+from ..core.chains.state import Fit, Tuning
 from ..core.chains.step import centre_of, log_target
 from ..core.errors import Stuck
 from ..core.gaussian.crank_nicolson import crank_nicolson, log_student, student_scale
@@ -166,7 +166,7 @@ class TuningJump(JumpProposal):
         parts = np.arange(len(engine.sizes))
         _lay_out_walls(engine, self.walls, parts, local=np.zeros(len(parts), bool))
 
-    def warm_up(self, engine: Engine) -> Iterator[int]:
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         tuner = ScaleTuner(np.full(len(engine.sizes), BEST_ACCEPTANCE), engine.sizes)
         tuner.loop_budget[:] = MOST_LOOPS
         return tune(engine, tuner, None)

@@ -10,7 +10,7 @@ One two-coin loop over n factors costs exponentially in n. The tree costs about 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..core.chains.engine import Engine
 from ..core.chains.intractable import Handling, Intractable
 from ..core.chains.parts import Rule
 from ..core.chains.problem import Problem
-from ..core.chains.state import Tuning
+from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision, Step
 from ..core.chains.target import COIN_ROUNDING
 from ..core.errors import Exhausted
@@ -154,9 +154,9 @@ class Coins(Intractable):
     def remember(self, own: Tree) -> Tuning:
         return {"flips": np.array(own.flips), "depth": np.array(own.depth)}
 
-    def conclude_warm_up(self, engine: Engine, own: Tree) -> Iterator[None]:
+    def conclude_warm_up(self, engine: Engine, own: Tree) -> Generator[None, None, Report]:
         own.points[:], means = engine.point, np.empty(self.count)
         engine.guarded(measure_factors, own, engine.steps[0], means)
         self._set_depth(engine, own, cheapest_depth(means, engine.rng))
-        engine.notes.append(f"The factory has {2**own.depth:,} leaves of about {self.count / 2**own.depth:.0f} coins.")
         yield
+        return Report([f"The factory has {2**own.depth:,} leaves of about {self.count / 2**own.depth:.0f} coins."])

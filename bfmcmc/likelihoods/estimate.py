@@ -8,7 +8,7 @@ A chain keeps the log-density at its point anyway, so the estimate just takes th
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..core import arguments
 from ..core.chains.engine import Engine
 from ..core.chains.intractable import Handling, Intractable
 from ..core.chains.problem import Problem
-from ..core.chains.state import Tuning
+from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision, Step, log_target
 from ..core.chains.target import Target, ask
 from ..core.findings import Finding, Kind
@@ -119,13 +119,13 @@ class Estimate(Intractable):
         own.noise = noise_of(repeats)
         own.approximate = own.noise > MOST_NOISE
 
-    def conclude_warm_up(self, engine: Engine, own: PseudoMarginal) -> Iterator[None]:
+    def conclude_warm_up(self, engine: Engine, own: PseudoMarginal) -> Generator[None, None, Report]:
         if math.isnan(own.noise):
             yield from self.after_arrival(engine, own)
         own.approximate = False
         engine.run(BURN_IN * (engine.problem.warmup > 0))
-        if own.noise > MOST_NOISE * (1 + NOISE_MARGIN):
-            engine.warnings.append(too_noisy(own.noise))
+        is_too_noisy = own.noise > MOST_NOISE * (1 + NOISE_MARGIN)
+        return Report(findings=[too_noisy(own.noise)] if is_too_noisy else [])
 
 
 def too_noisy(noise: float) -> Finding:

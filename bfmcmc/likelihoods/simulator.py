@@ -9,7 +9,7 @@ The move swaps x and y in a joint law that holds Z(x) Z(y) either way, so any ex
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +18,7 @@ import numpy as np
 from ..core import arguments
 from ..core.chains.engine import Engine
 from ..core.chains.intractable import Handling, Intractable
-from ..core.chains.state import Tuning
+from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision, Step, place
 from ..core.chains.target import ask
 from ..core.errors import Invalid, Unsound
@@ -174,13 +174,15 @@ class Simulator(Intractable):
     def remember(self, own: Exchange) -> Tuning:
         return {"simulations": np.array(own.simulations), "extent": own.expected, "exact": np.array(self.exact)}
 
-    def conclude_warm_up(self, engine: Engine, own: Exchange) -> Iterator[None]:
+    def conclude_warm_up(self, engine: Engine, own: Exchange) -> Generator[None, None, Report]:
         own.auditing = True
         for _ in range(min(AUDITED, engine.problem.warmup) // len(engine.sizes)):
             engine.run(1)
             yield
         own.auditing = False
+        findings = []
         if abs(discrepancy(own.evidence)) > AUDIT_LIMIT:
-            engine.warnings.append(Finding(Kind.WRONG_SIMULATOR, errors=discrepancy(own.evidence)))
+            findings.append(Finding(Kind.WRONG_SIMULATOR, errors=discrepancy(own.evidence)))
         if not self.exact:
-            engine.warnings.append(Finding(Kind.INEXACT_SIMULATOR))
+            findings.append(Finding(Kind.INEXACT_SIMULATOR))
+        return Report(findings=findings)

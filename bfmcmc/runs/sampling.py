@@ -12,7 +12,7 @@ from ..core import arguments
 from ..core.chains.checks import check_block_density, check_repeatable, log_density_at_start
 from ..core.chains.engine import first_state
 from ..core.chains.outputs import derived_names, log_density_alone, measured
-from ..core.chains.problem import LOOP_CAP, Model, define_problem, dimension_of
+from ..core.chains.problem import LOOP_CAP, Model, define_problem, dimension_of, require_proposal
 from ..core.chains.starts import found_start, settled
 from ..core.chains.state import ChainState
 from ..core.rules import Metropolis, Rule, TwoCoin
@@ -113,7 +113,7 @@ def sample(
     blocks = list(blocks) if isinstance(blocks, Iterator) else blocks
     in_blocks = block_log_density is not None or (isinstance(blocks, Sized) and len(blocks) != 1)
     proposal = _chosen_proposal(proposal, budget, ess, Blockwise if in_blocks else Automatic)
-    goal = None if ess is None else Goal(ess, proposal.budget if isinstance(proposal, Automatic) else budget, draws)
+    goal = None if ess is None else Goal(ess, budget if proposal.budget is None else proposal.budget, draws)
     share = None if goal is None else goal.ess / chains
     draws = math.ceil(share) if share else DRAWS if draws is None else draws
     if isinstance(log_density, Simulable):
@@ -123,8 +123,7 @@ def sample(
     first = log_density_alone(log_density, vectorised) if vectorised or derived else log_density
     model = Model(**unpacked({"log_density": first} | given))
     if rule is None:
-        flips = target_coin is not None or not isinstance(proposal, Automatic) or proposal.redraw
-        rule = TwoCoin() if flips else Metropolis()
+        rule = TwoCoin() if target_coin is not None or proposal.wants_factory else Metropolis()
     points = None if initial is None else arguments.real_array(initial, "initial")
     dimension = _dimension(proposal, support, points, names, chains)
     proposal = proposal if support is None else proposal.on(support, dimension)
@@ -156,24 +155,25 @@ def sample(
     run = advance(start, problem, goal or draws, placement, progress, checkpoint=saver)
     with KeptIfStopped(lambda: run):  # the checks call the density, and a warning may be an error
         warner.warn(goal.findings(names) if goal else [])
-        warner.warn(verdicts.at_a_glance(run) if proposal.checks_itself else verdicts.of_warm_up(run.states))
+        warner.warn(verdicts.at_a_glance(run) if proposal.warns_unasked else verdicts.of_warm_up(run.states))
     return run
 
 
 def _chosen_proposal(
-    proposal: Proposal | None, budget: int | None, ess: float | None, kind: type[Automatic]
+    proposal: Proposal | None, budget: int | None, ess: float | None, kind: type[Automatic | Blockwise]
 ) -> Proposal:
     if proposal is None:
         return kind() if budget is None else kind(budget=budget)
-    if budget is not None and (ess is None or isinstance(proposal, Automatic)):
-        raise ValueError("budget is for a call with no proposal. With one, set warmup and thin, or Automatic's budget")
     if isinstance(proposal, Support):
         raise TypeError("the third argument is the proposal; pass a support by name, as support=...")
+    require_proposal(proposal)
+    if budget is not None and (ess is None or proposal.budget is not None):
+        raise ValueError("budget is for a call with no proposal. With one, set warmup and thin, or Automatic's budget")
     return proposal
 
 
 def _dimension(proposal: Proposal, support: Any, points: np.ndarray | None, names: Any, chains: int) -> int:
-    if support is not None and isinstance(proposal, Proposal) and type(proposal.support) is Support:
+    if support is not None and type(proposal.support) is Support:
         proposal = proposal.moved_to(support)
     if points is None:
         return dimension_of(proposal, None, None if names is None else np.size(names))

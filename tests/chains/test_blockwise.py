@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 import bfmcmc as bf
 from benchmarks.sizes import least_ess
-from bfmcmc.automatic import blockwise
+from bfmcmc.automatic import block_tuning
 
 pytestmark = pytest.mark.filterwarnings("error::bfmcmc.SamplingWarning")
 
@@ -50,7 +50,7 @@ def test_every_kind_of_bound_keeps_its_law(blocks):
 
 
 def test_a_block_too_large_for_a_shape_moves_one_coordinate_at_a_time(monkeypatch):
-    monkeypatch.setattr(blockwise, "LARGEST_JOINT", 1)
+    monkeypatch.setattr(block_tuning, "LARGEST_JOINT", 1)
     mean, _ = data = gaussian_data(5)
     run = sample(gaussian, np.zeros(5), pairs(5), block_log_density=gaussian_pair, data=data, draws=4_000)
     centred = run.draws - mean

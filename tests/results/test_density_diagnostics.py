@@ -14,7 +14,7 @@ from benchmarks.pitfalls import case_of
 class SelfChecking(bf.RandomWalk):
     """It searches for no modes, so what is found is the checks' own doing."""
 
-    checks_itself = True
+    warns_unasked = True
 
 
 def heard(action):

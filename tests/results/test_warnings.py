@@ -160,9 +160,8 @@ def test_a_fixed_coordinate_raises_no_alarm():
 
 class Talkative(bf.TruncatedGaussian):
     def warm_up(self, engine):
-        engine.notes.append("I <chose>.")
-        engine.warnings.append("I doubt.")
-        return super().warm_up(engine)
+        fit = yield from super().warm_up(engine)
+        return fit._replace(notes=["I <chose>."], findings=["I doubt."])
 
 
 def test_warm_up_is_heard_once_by_sample_and_again_by_the_summary():
@@ -176,9 +175,8 @@ class Finds(bf.TruncatedGaussian):
     """Each chain meets the same two faults, with evidence of its own."""
 
     def warm_up(self, engine):
-        for coordinate in range(2):
-            engine.warnings.append(Finding(Kind.FUNNEL, coordinate=coordinate, depth=engine.rng.random()))
-        return super().warm_up(engine)
+        fit = yield from super().warm_up(engine)
+        return fit._replace(findings=[Finding(Kind.FUNNEL, coordinate=i, depth=engine.rng.random()) for i in range(2)])
 
 
 def test_each_fault_is_named_once_and_a_file_keeps_its_kind_and_evidence(tmp_path):
@@ -205,7 +203,7 @@ def test_a_summary_s_and_an_extension_s_warnings_point_at_the_user_s_line():
 
 
 class SelfChecking(bf.RandomWalk):
-    checks_itself = True
+    warns_unasked = True
 
 
 @pytest.mark.parametrize(("cov", "words"), [(1e-4, "disagree"), (1e20, "never moved"), (4.0, None)])

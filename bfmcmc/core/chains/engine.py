@@ -1,5 +1,6 @@
 """One chain laid out in memory for compiled code."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -8,7 +9,6 @@ import numpy as np
 
 from ..arguments import show
 from ..errors import Exhausted, Halt, Invalid, LoopCapError, PythonRaised, Stuck, note
-from ..findings import as_finding
 from ..native import calls, random
 from ..native.call_log import CallLog
 from ..native.lanes import padded
@@ -57,8 +57,6 @@ class KernelParameters:
 class Engine:
     def __init__(self, problem: Problem, state: ChainState, stop: np.ndarray | None = None) -> None:
         self.problem, self.start = problem, state
-        self.thin, self.notes, self.warnings = state.thin, list(state.notes), list(state.warnings)
-        self.warmup_calls, self.derived = state.warmup_calls, state.derived
         self.stop = np.zeros(1, np.int64) if stop is None else stop
         self.raised: list[BaseException] = []
         self.halt: Halt | None = None
@@ -175,18 +173,17 @@ class Engine:
         self.point[:] = point
         self.target.log_density = log_density
 
-    def warm_up(self) -> Iterator[int]:
-        """Yields now and then how much of `problem.warmup` is done. Only here may a likelihood be approximated."""
-        done = 0
-        for own in self.handlings.values():
-            own.approximate = True
-        for done in self.problem.proposal.warm_up(self) if self.problem.warmup else ():
-            yield done
-        self.record_nothing()
-        for part in reversed(self.intractable):
-            for _ in part.conclude_warm_up(self, self.handlings[part.name]):
-                yield done
-            self.handlings[part.name].approximate = False
+    @contextlib.contextmanager
+    def stepping_by(self, steps: Table) -> Iterator[None]:
+        """For a stage of warm-up that has a move of its own."""
+        usual = self.steps
+        self.steps = steps
+        self.chain.set(steps=steps)
+        try:
+            yield
+        finally:
+            self.steps = usual
+            self.chain.set(steps=usual)
 
     def record_into(self, trace: Trace, thin: int | None, sweeps_since_draw: int = 0) -> None:
         """Keep every `thin`-th sweep in `trace`, which must have room for them; None keeps nothing."""
@@ -254,7 +251,8 @@ class Engine:
             )
         return RuntimeError("the chain was stopped")
 
-    def state(self, sweeps: int, seconds: float) -> ChainState:
+    def state(self) -> ChainState:
+        """`start`, with all that sweeps change brought up to date."""
         likelihood = dict(self.start.likelihood)
         for part in self.intractable:
             likelihood |= part.remember(self.handlings[part.name])
@@ -266,16 +264,8 @@ class Engine:
             normals=self.random.stock[self.random.used :].copy(),
             tuning=self.problem.proposal.tuning(self),
             tallies=np.column_stack([self.steps.column(name) for name in TALLIES]),
-            warmed_up=True,
-            thin=self.thin,
-            sweeps=sweeps,
             peak_loops=self.chain.peak_loops,
             rounding=self.target.rounding,
-            seconds=seconds,
             density_calls=self.target.calls,
-            notes=tuple(self.notes),
-            warnings=tuple(map(as_finding, self.warnings)),
             likelihood=likelihood,
-            warmup_calls=self.warmup_calls,
-            derived=self.derived,
         )

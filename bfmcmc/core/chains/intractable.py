@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .state import Tuning
+from .state import Report, Tuning
 from .step import Decision
 
 if TYPE_CHECKING:
@@ -53,6 +53,6 @@ class Intractable:
         """A warm-up may call this once the chain has reached the target's mass. It may then stop approximating."""
         yield from ()
 
-    def conclude_warm_up(self, engine: Engine, own: Any) -> Iterator[None]:
+    def conclude_warm_up(self, engine: Engine, own: Any) -> Generator[None, None, Report]:
         """Make its last choices, once the proposal is frozen. With no warm-up, it must not move the chain."""
-        yield from ()
+        raise NotImplementedError

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from ..native.random import Random, fill_with_normals
 from ..supports import Support
-from .state import Tuning
+from .state import Fit, Tuning
 from .step import Decision, Step
 
 if TYPE_CHECKING:  # both are built from these parts
     from .engine import Engine
     from .problem import Problem
+
+SLICE = 100  # sweeps of a warm-up that tunes nothing, between two chances to pause
 
 
 def left_out(*arguments: Any) -> Any:
@@ -61,7 +63,10 @@ class Proposal(Part):
     has_random_chance: ClassVar[bool] = False  # its step's log_chance is that of a random number
     sees_whole_block: ClassVar[bool] = False  # so no coordinate may be solved for, or wrapped, behind its back
     reads_density: ClassVar[bool] = False  # its draw depends on the density, which must then be a fixed function
-    checks_itself: ClassVar[bool] = False  # the user tunes nothing, so `sample` warns if its chains did not mix
+    wants_factory: ClassVar[bool] = True  # so the default rule is the two-coin factory, and not Metropolis
+    warns_unasked: ClassVar[bool] = False  # `sample` checks that the chains mixed, as the summary would
+    region_argument: ClassVar[str] = "proposal"  # of `extend`, in which its user would pass a `Region` again
+    budget: int | None = None  # of density calls, if it plans its own warm-up and thinning
 
     def __init__(self, support: Support | None) -> None:
         if not isinstance(support, Support | None):
@@ -120,13 +125,18 @@ class Proposal(Part):
 
     def tuning(self, engine: Engine) -> Tuning:
         """What `prepare` needs to go on from here."""
-        return {}
+        return engine.parameters.tuning()
 
-    def warm_up(self, engine: Engine) -> Iterator[int]:
-        """Run the warm-up, and yield now and then how much of `problem.warmup` is done."""
-        for done in range(0, engine.problem.warmup, 100):
-            engine.run(min(100, engine.problem.warmup - done))
-            yield done
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
+        """Tune itself on a trial chain, in up to `problem.warmup` sweeps. It yields so that the chain can be paused."""
+        for done in range(0, engine.problem.warmup, SLICE):
+            engine.run(min(SLICE, engine.problem.warmup - done))
+            yield
+        return Fit(self.tuning(engine))
+
+    def foreseen_warmup_calls(self, problem: Problem) -> int:
+        """If each update of a block makes one call. One call of every block's density counts as one of the density."""
+        return problem.warmup * (1 if problem.model and problem.model.block_log_density else len(problem.blocks))
 
     def calls_per_sweep(self, problem: Problem, tuning: Tuning) -> float:
         """As far as they can be foreseen. One call of every block's density counts as one call of the density."""

@@ -156,10 +156,14 @@ def define_problem(
     return problem
 
 
-def dimension_of(proposal: Proposal, points: np.ndarray | None, otherwise: int | None = 1) -> int:
-    """The number of coordinates, which the start, the proposal and the support must agree on."""
+def require_proposal(proposal: Any) -> None:
     if not isinstance(proposal, Proposal):
         raise TypeError(f"proposal must be a proposal, such as TruncatedGaussian(cov, support), not {proposal!r}")
+
+
+def dimension_of(proposal: Proposal, points: np.ndarray | None, otherwise: int | None = 1) -> int:
+    """The number of coordinates, which the start, the proposal and the support must agree on."""
+    require_proposal(proposal)
     stated = {"the start": points.shape[-1] if points is not None and points.ndim else None} | proposal.dimensions()
     sizes = {size for size in stated.values() if size is not None}
     if len(sizes) > 1:

@@ -1,5 +1,6 @@
 """A chain between runs: where it stands, and what it has drawn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +11,22 @@ from ..findings import Finding
 TALLIES = ["accepted", "tries", "loops", "most_loops"]
 
 Tuning = dict[str, np.ndarray]  # what a proposal has learnt about one chain; only that proposal reads it
+
+
+class Fit(NamedTuple):
+    """What a proposal's warm-up returns: all that the kept chain learns from it, besides a point to start at."""
+
+    tuning: Tuning  # for the automatic proposal, its mixture of transports and its moves
+    thin: int | None = None  # None leaves the problem's
+    notes: Sequence[str] = ()  # what it chose
+    findings: Sequence[Finding | str] = ()  # what the user should be warned of
+
+
+class Report(NamedTuple):
+    """What a likelihood says at the end of warm-up."""
+
+    notes: Sequence[str] = ()
+    findings: Sequence[Finding | str] = ()
 
 
 @dataclass(frozen=True)

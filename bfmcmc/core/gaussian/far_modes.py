@@ -97,11 +97,12 @@ class _ValleyCrossing:
         return bool((long.mean(axis=0) > 2 * short.mean(axis=0)).any())
 
 
-def keep_far_modes(engine: Engine, given: list[np.ndarray]) -> None:
-    """`given` holds each block's covariance before warm-up."""
+def keep_far_modes(engine: Engine, given: list[np.ndarray]) -> list[int]:
+    """`given` holds each block's covariance before warm-up. Returns the blocks that got theirs back."""
     covariances, search = Covariances.of(engine), _ValleyCrossing(engine)
     tuned = [scale**2 * cov for scale, cov in zip(covariances.scales, covariances.each, strict=True)]
     shortened = [number for number, cov in enumerate(tuned) if shortest_stretch(cov, given[number]) < SHORTENED]
+    kept = []
     for number in shortened:
         probes = min(PROBES, MOST_PROBES // len(shortened), engine.problem.warmup // 10)
         found = list(search.beyond_a_valley(number, given[number], probes))
@@ -115,7 +116,8 @@ def keep_far_modes(engine: Engine, given: list[np.ndarray]) -> None:
         except LoopCapError:  # a jump that cannot land is of no use
             lost = False
         if lost:
-            engine.notes.append(f"Warm-up kept the jump of block {number} as given, since it reaches another mode.")
+            kept.append(number)
         else:
             covariances.scales[number] = scale
             covariances.set(number, cov)
+    return kept

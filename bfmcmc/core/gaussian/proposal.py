@@ -1,6 +1,6 @@
 """The base of every proposal that is built from Gaussian jumps."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from .. import arguments
 from ..chains.engine import Engine
 from ..chains.parts import Proposal
 from ..chains.problem import Problem
-from ..chains.state import Tuning
+from ..chains.state import Fit, Tuning
 from ..supports import Support
 from .covariances import Covariances, block_covariance, packed, unpacked
 from .jump import Jump
@@ -59,10 +59,7 @@ class JumpProposal(Proposal):
         engine.steps.share(**self.fields(engine.problem))
         engine.parameters = Covariances(engine, tuning)
 
-    def tuning(self, engine: Engine) -> Tuning:
-        return engine.parameters.tuning()
-
-    def warm_up(self, engine: Engine) -> Iterator[int]:
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         return tune(engine, self.tuner(engine), lambda block: self.may_correlate(engine, block))
 
     def covariance(self, problem: Problem, tuning: Tuning, block: int) -> np.ndarray:

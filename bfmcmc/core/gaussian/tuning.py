@@ -5,14 +5,15 @@ loops are over budget. Over stages of several windows, each covariance moves tow
 as far as their number justifies.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
 from ..arguments import variances
+from ..chains import schedule
 from ..chains.engine import Engine
-from ..chains.state import Trace
-from ..errors import LoopCapError, Stuck
+from ..chains.state import Fit, Trace
+from ..errors import Stuck
 from .covariances import Covariances
 
 SHORTEST_WINDOW = 10
@@ -89,37 +90,53 @@ def _keep_within_periods(engine: Engine) -> None:
         )
 
 
+class _Halving:
+    """Recovers from a loop that runs long by halving the block's scale, unless that has been seen not to help."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.scales = Covariances.of(engine).scales
+        self.halvings = np.zeros(len(self.scales), int)
+        self.caps = engine.steps.column("loop_cap")
+        self.caps[:] = min(PATIENCE, engine.problem.loop_cap)
+
+    def __call__(self, error: Exception) -> bool:
+        engine = self.engine
+        stuck = engine.chain.active
+        if self.caps[stuck] == engine.problem.loop_cap or type(engine.halt) is not Stuck:
+            raise error
+        # No draw of warm-up is kept, so starting this sweep again cannot bias the chain.
+        engine.restore_block()
+        more = 1 if self.halvings[stuck] < SINGLE_HALVINGS else 8
+        self.halvings[stuck] += more
+        self.scales[stuck] /= 2**more
+
+        finest = FINEST_LEAP if more > 1 and engine.target.contains.given else FINEST_JUMP
+        sizes = np.abs(engine.steps[stuck].x)
+        too_fine = (self.scales[stuck] * engine.steps[stuck].sd < finest * sizes)[sizes > 0]
+        if self.halvings[stuck] >= MOST_HALVINGS or (too_fine.size and too_fine.all()):
+            self.scales[stuck] *= 2.0 ** self.halvings[stuck]  # the scale is not the cause
+            self.lift_caps()
+        return False
+
+    def lift_caps(self) -> None:
+        self.caps[:] = self.engine.problem.loop_cap
+
+
 def run_window(engine: Engine, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
     """Fill `trace` with sweeps. Returns each block's acceptances, and its loops in the mean."""
-    column, scales, cap = engine.steps.column, Covariances.of(engine).scales, engine.problem.loop_cap
-    halvings = np.zeros(len(scales), int)
+    sweeps = len(trace.draws)
     engine.clear_tallies()
-    engine.record_into(trace, 1)
-    column("loop_cap")[:] = min(PATIENCE, cap)
-    while engine.chain.kept < len(trace.draws):
-        try:
-            engine.run(len(trace.draws) - engine.chain.kept)
-        except LoopCapError:
-            stuck = engine.chain.active
-            if column("loop_cap")[stuck] == cap or type(engine.halt) is not Stuck:
-                raise
-            # No draw of warm-up is kept, so starting this update again cannot bias the chain.
-            engine.restore_block()
-            more = 1 if halvings[stuck] < SINGLE_HALVINGS else 8
-            halvings[stuck] += more
-            scales[stuck] /= 2**more
-            finest = FINEST_LEAP if more > 1 and engine.target.contains.given else FINEST_JUMP
-            sizes = np.abs(engine.steps[stuck].x)
-            too_fine = (scales[stuck] * engine.steps[stuck].sd < finest * sizes)[sizes > 0]
-            if halvings[stuck] >= MOST_HALVINGS or (too_fine.size and too_fine.all()):
-                scales[stuck] *= 2.0 ** halvings[stuck]  # the scale is not the cause
-                column("loop_cap")[:] = cap
-    column("loop_cap")[:] = cap
+    halving = _Halving(engine)
+    for _ in schedule.run_window(engine, trace, sweeps, 1, halving, sweeps):
+        pass
+    halving.lift_caps()
     if engine.problem.wrapping.any():
         _keep_within_periods(engine)
     # The loops that a target's coin costs do not shrink with the jump.
+    column = engine.steps.column
     loops = np.maximum(column("tries"), column("loops") * (not engine.target.coin.given))
-    return column("accepted").copy(), loops / len(trace.draws)
+    return column("accepted").copy(), loops / sweeps
 
 
 def standing_acceptance(engine: Engine, sweeps: int) -> np.ndarray:
@@ -130,8 +147,8 @@ def standing_acceptance(engine: Engine, sweeps: int) -> np.ndarray:
     return accepted
 
 
-def tune(engine: Engine, tuner: ScaleTuner, may_correlate: Callable[[int], bool] | None) -> Iterator[int]:
-    """Run the warm-up, and yield the number of sweeps done after each window. With None, only scales are tuned."""
+def tune(engine: Engine, tuner: ScaleTuner, may_correlate: Callable[[int], bool] | None) -> Generator[None, None, Fit]:
+    """Run the warm-up, and yield after each window. With None, only scales are tuned."""
     problem, covariances = engine.problem, Covariances.of(engine)
     total, scales, shaping = problem.warmup, covariances.scales, may_correlate is not None and engine.sizes.max() > 1
     done, stage_start, last_stage_end = 0, min(total // 10, 200), int(0.8 * total)
@@ -168,6 +185,7 @@ def tune(engine: Engine, tuner: ScaleTuner, may_correlate: Callable[[int], bool]
                 stage, stage_start, moves = [], done, 0 * moves
         if done > (last_stage_end if shaping else total // 2) and total >= 500:
             late_log_scales.append(np.log(scales))
-        yield done
+        yield
     if late_log_scales:
         scales[:] = np.exp(np.mean(late_log_scales, axis=0))
+    return Fit(covariances.tuning())

@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
 from ..chains.engine import Engine, first_state
 from ..chains.problem import Problem
-from ..chains.state import Trace
+from ..chains.state import Fit, Trace
 from ..chains.step import always_heads, certain, log_target
 from ..gaussian.covariances import Covariances
 from ..gaussian.far_modes import keep_far_modes
@@ -50,16 +50,18 @@ class RandomWalk(JumpProposal):
     def knows_normaliser(self, problem: Problem) -> bool:
         return True
 
-    def warm_up(self, engine: Engine) -> Iterator[int]:
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         return warm_up_walk(engine, super().warm_up(engine))
 
 
-def warm_up_walk(engine: Engine, tuning: Iterator[int]) -> Iterator[int]:
+def warm_up_walk(engine: Engine, tuning: Generator[None, None, Fit]) -> Generator[None, None, Fit]:
     fit_into_box(engine)
     given = list(Covariances.of(engine).each)
     scout(engine)
     yield from tuning
-    keep_far_modes(engine, given)
+    kept = keep_far_modes(engine, given)
+    notes = [f"Warm-up kept the jump of block {number} as given, since it reaches another mode." for number in kept]
+    return Fit(engine.parameters.tuning(), notes=notes)
 
 
 def scout(engine: Engine) -> None:

@@ -7,7 +7,7 @@ jump as given. The choice is made before the update and apart from the state, so
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from .. import arguments
 from ..chains.engine import Engine
 from ..chains.problem import Problem
-from ..chains.state import Tuning
+from ..chains.state import Fit, Tuning
 from ..chains.step import Y, centre_of, log_target_anywhere
 from ..errors import Stranded, Stuck
 from ..gaussian.covariances import Covariances
@@ -128,12 +128,9 @@ class _TwoJumps(Covariances):
         super().__init__(engine, tuning)
         self.given: Tuning = {}
         if "given_sizes" in tuning:
-            self.keep(tuning["given_factors"], tuning["given_sizes"])
-
-    def keep(self, factors: np.ndarray, sizes: np.ndarray) -> None:
-        self.given = {"given_factors": factors, "given_sizes": sizes}
-        self.steps.split("given_factor", factors, sizes)
-        self.steps.column("given_share")[:] = GIVEN_SHARE * (sizes > 0)
+            self.given = {name: tuning[name] for name in ("given_factors", "given_sizes")}
+            self.steps.split("given_factor", tuning["given_factors"], tuning["given_sizes"])
+            self.steps.column("given_share")[:] = GIVEN_SHARE * (tuning["given_sizes"] > 0)
 
     def tuning(self) -> Tuning:
         return super().tuning() | self.given
@@ -182,7 +179,7 @@ class RepellingAttracting(JumpProposal):
             return False
         return super().fits_tuning(problem, tuning)
 
-    def warm_up(self, engine: Engine) -> Iterator[int]:
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         fit_into_box(engine)
         jumps = _TwoJumps.of(engine)
         given = list(jumps.each)
@@ -191,11 +188,14 @@ class RepellingAttracting(JumpProposal):
             factor_of(old).ravel() if shortest_stretch(scale**2 * new, old) < SHORTENED else np.empty(0)
             for scale, new, old in zip(jumps.scales, jumps.each, given, strict=True)
         ]
-        if any(map(len, factors)):
-            jumps.keep(np.concatenate(factors), np.array([len(factor) for factor in factors], np.int64))
-            engine.notes.append(
-                f"Warm-up shortened the jump. To keep far modes, {GIVEN_SHARE:.0%} of updates use it as given."
-            )
+        if not any(map(len, factors)):
+            return Fit(jumps.tuning())
+        given_jumps = {
+            "given_factors": np.concatenate(factors),
+            "given_sizes": np.array([len(factor) for factor in factors], np.int64),
+        }
+        note = f"Warm-up shortened the jump. To keep far modes, {GIVEN_SHARE:.0%} of updates use it as given."
+        return Fit(jumps.tuning() | given_jumps, notes=[note])
 
     def settings(self) -> dict[str, Any]:
         return {"epsilon": self.epsilon}

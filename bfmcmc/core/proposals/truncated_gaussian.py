@@ -1,13 +1,14 @@
 """The truncated Gaussian (section 4.1 of the paper). r(x) is the chance that a jump from x lands inside; b(x) is 1."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
 from ..chains.engine import Engine
 from ..chains.problem import Problem
+from ..chains.state import Fit
 from ..chains.step import centre_of, log_target
 from ..errors import Stuck
 from ..gaussian import scalar
@@ -82,5 +83,5 @@ class TruncatedGaussian(JumpProposal):
         needs_product = problem.rule.needs_normaliser and len(_bounded(problem, problem.blocks[block])) > 1
         return not needs_product and super().may_correlate(engine, block)
 
-    def warm_up(self, engine: Engine) -> Iterator[int]:
+    def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         return warm_up_walk(engine, super().warm_up(engine))

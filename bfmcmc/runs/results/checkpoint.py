@@ -121,7 +121,7 @@ class Checkpoint:
             if "checkpoint" not in archive:
                 raise self._refusal("it is a saved run, and not a checkpoint")
             identity = json.loads(archive["checkpoint"].tobytes())
-        if self.start.problem.proposal.checks_itself:
+        if self.start.problem.proposal.budget is not None:
             self._require_same_plan(held)
             identity["proposal"] = self.identity["proposal"]  # its first tuning is no choice of the user's
         for name, digest in self.identity.items():

@@ -44,7 +44,8 @@ def advance(
 
     with KeptIfStopped(so_far):
         try:
-            run_chains(growth, placement, progress, problem.proposal.checks_itself or has_goal)
+            is_open_ended = has_goal or problem.proposal.budget is not None
+            run_chains(growth, placement, progress, is_open_ended)
         except BaseException:
             with contextlib.suppress(OSError, ValueError):  # the first error says more
                 growth.save()

@@ -29,7 +29,7 @@ def problem_to_resume(run: Record, **arguments: Any) -> Problem:
         proposal = given.get("proposal") or run.problem.proposal.moved_to(support)
         given["proposal"] = proposal.on(support, run.problem.dimension)
     if lacking := [name for name in run.missing if name not in given]:
-        lacking = ["support" if name == "proposal" and run.problem.proposal.checks_itself else name for name in lacking]
+        lacking = [run.problem.proposal.region_argument if name == "proposal" else name for name in lacking]
         raise ValueError(f"a file holds no functions or data: pass {' and '.join(lacking)} to extend again")
     problem = run.problem
     if "target_coin" in given and not (problem.model.target_coin if problem.model else "target_coin" in run.missing):

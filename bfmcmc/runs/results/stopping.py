@@ -83,7 +83,7 @@ def _foreseen_cost(problem: Problem) -> Cost:
     """The least that it can be, before any chain has run."""
     by_block = problem.model is not None and problem.model.block_log_density is not None
     sweep = 1 if by_block else len(problem.blocks)
-    warmup = problem.warmup * (1 if problem.proposal.checks_itself else sweep)
+    warmup = problem.proposal.foreseen_warmup_calls(problem)
     return Cost(warmup, problem.thin * sweep)
 
 

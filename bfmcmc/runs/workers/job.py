@@ -10,6 +10,7 @@ from ...core.chains.engine import Engine
 from ...core.chains.outputs import AdaptedDensity, Value
 from ...core.chains.problem import Problem
 from ...core.chains.state import ChainState, Trace
+from ...core.chains.warmup import warm_up
 from ...core.native.call_log import CAPACITY, CallLog
 from ...core.native.calls import is_compiled
 from ...core.native.composing import data_for
@@ -78,13 +79,10 @@ class ChainJob:
             yield
 
     def _slices(self, engine: Engine) -> Iterator[None]:
-        target = engine.target
-        unlogged = {"density": target.density, "block_density": target.block_density}
         yield
         if not self.state.warmed_up:
-            engine.log_calls(self.log)
             yield from self._warm_up(engine)
-            target.set(**unlogged)
+            engine = Engine(engine.problem, self.state, engine.stop)
         is_quick = self.state.seconds <= QUICK_CALL_SECONDS * self.state.density_calls
         if is_quick and is_compiled(self.model.density):
             yield from self._draw(engine, sweeps=4)
@@ -92,17 +90,24 @@ class ChainJob:
             engine.log_calls(self.log)
             yield from self._draw(engine, sweeps=1)
 
-    def _warm_up(self, engine: Engine) -> Iterator[None]:
-        seconds, started = 0.0, time.perf_counter()
+    def _warm_up(self, trial: Engine) -> Iterator[None]:
+        trial.log_calls(self.log)
         self.log.memory.recording = True
-        for _ in engine.warm_up():
+        work = warm_up(trial)
+        seconds = 0.0
+        started = time.perf_counter()
+        while True:
+            try:
+                next(work)
+            except StopIteration as end:
+                state = end.value
+                break
             if (elapsed := time.perf_counter() - started) > SLICE_SECONDS:
                 yield
-                seconds, started = seconds + elapsed, time.perf_counter()
+                seconds += elapsed
+                started = time.perf_counter()
         self.log.memory.recording = False
-        engine.clear_tallies()
-        engine.warmup_calls = engine.target.calls
-        self.state = engine.state(0, seconds + time.perf_counter() - started)
+        self.state = dataclasses.replace(state, seconds=seconds + time.perf_counter() - started)
         yield
 
     def _draw(self, engine: Engine, sweeps: int) -> Iterator[None]:
@@ -119,10 +124,14 @@ class ChainJob:
                     self.trace.derived[row] = self._derived_at(self.trace.draws[row])
                 self.kept = before + engine.chain.kept
             elapsed = time.perf_counter() - started
+            state = self.state
+            derived = state.derived
             if width:
-                engine.derived = self._derived_at(engine.point)
-                self.derived = {engine.point.tobytes(): engine.derived}
-            self.state = engine.state(self.state.sweeps + sweeps, self.state.seconds + elapsed)
+                derived = self._derived_at(engine.point)
+                self.derived = {engine.point.tobytes(): derived}
+            self.state = dataclasses.replace(
+                engine.state(), sweeps=state.sweeps + sweeps, seconds=state.seconds + elapsed, derived=derived
+            )
             sweeps = max(1, int(sweeps * min(16, SLICE_SECONDS / max(elapsed, 1e-9))))
             yield
 

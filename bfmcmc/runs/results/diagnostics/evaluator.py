@@ -15,8 +15,9 @@ class RunEvaluator:
         self.evaluator = Evaluator(run.problem) if run.has_density and run.problem.model else None
         self.free = run.problem.constraints.free
         self.calls = 0
-        budget = getattr(run.problem.proposal, "budget", math.inf)  # the first chain's account bears these calls
-        self.most_calls = budget + run.states[0].draws - run.states[0].density_calls
+        budget = run.problem.proposal.budget
+        first = run.states[0]  # whose account bears these calls
+        self.most_calls = math.inf if budget is None else budget + first.draws - first.density_calls
 
     @property
     def has_density(self) -> bool:

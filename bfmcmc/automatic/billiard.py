@@ -1,4 +1,7 @@
-"""The local move: a Gaussian jump that bounces off the support's walls. It is symmetric, and wastes no call outside."""
+"""The local move: a Gaussian jump that bounces off the support's walls, as in Gryazina and Polyak (2014).
+
+A path can be run backward with a velocity of the same length, so the move is symmetric. It wastes no call outside.
+"""
 
 import math
 
@@ -11,7 +14,8 @@ from ..core.native.structs import Matrix, Struct, Vector, allocate
 from ..core.supports.walls import Walls
 
 MOST_WALLS = 1_500  # with more, a jump that leaves is just rejected
-MOST_BOUNCES, MOST_BOUNCES_EACH = 100, 20  # and more for each coordinate; a corner could trap a path for ever
+MOST_BOUNCES = 100  # a corner could trap a path for ever
+MOST_BOUNCES_EACH = 20  # more for each coordinate
 
 
 class Billiard(Struct):
@@ -40,18 +44,25 @@ def billiard_of(factor: np.ndarray, walls: Walls) -> Billiard:
 @vectorised
 def reflect(billiard: Billiard, random: Random, scale: float, start: Vector, end: Vector) -> bool:
     """Travel for one unit of time. False after too many bounces, which the way back would have too."""
-    size, velocity, path, gaps, speeds = len(start), billiard.velocity, billiard.path, billiard.gaps, billiard.speeds
+    size = len(start)
+    velocity = billiard.velocity
+    path = billiard.path
+    gaps = billiard.gaps
+    speeds = billiard.speeds
     for i in range(size):
-        velocity[i], path[i] = scale * normal(random), 0.0
+        velocity[i] = scale * normal(random)
+        path[i] = 0.0
     for wall in range(len(gaps)):
         gaps[wall] = max(0.0, billiard.limits[wall] - dot(billiard.normals[wall], start, size))
         speeds[wall] = dot(billiard.rounded[wall], velocity, size)
     left = 1.0
     for _ in range(MOST_BOUNCES + MOST_BOUNCES_EACH * size):
-        time, hit = left, -1
+        time = left
+        hit = -1
         for wall in range(len(gaps)):
             if gaps[wall] < time * speeds[wall] and speeds[wall] > 0:
-                time, hit = max(0.0, gaps[wall] / speeds[wall]), wall
+                time = max(0.0, gaps[wall] / speeds[wall])
+                hit = wall
         for i in range(size):
             path[i] += time * velocity[i]
         if hit < 0:
@@ -59,11 +70,9 @@ def reflect(billiard: Billiard, random: Random, scale: float, start: Vector, end
                 end[i] = start[i] + dot(billiard.factor[i], path, size)
             return math.isfinite(dot(end, end, size))
         left -= time
-        kick, normal_of_hit, overlaps = (
-            2 * speeds[hit] / billiard.gram[hit, hit],
-            billiard.rounded[hit],
-            billiard.gram[hit],
-        )
+        kick = 2 * speeds[hit] / billiard.gram[hit, hit]
+        normal_of_hit = billiard.rounded[hit]
+        overlaps = billiard.gram[hit]
         for i in range(size):
             velocity[i] -= kick * normal_of_hit[i]
         for wall in range(len(gaps)):

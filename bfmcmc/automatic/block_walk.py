@@ -37,13 +37,18 @@ class BlockWalk(Step):
 @inlined
 def _shift(step: BlockWalk, i: int, move: float) -> float:
     """Set y[i] to x[i] plus `move` under the transform, and return the log-Jacobian of y less that of x."""
-    x, near, far, sign = step.x[i], step.lower[i], step.upper[i], 1.0
+    x = step.x[i]
+    near = step.lower[i]
+    far = step.upper[i]
+    sign = 1.0
     if near == -math.inf and far == math.inf:
         step.y[i] = x + move
         return 0.0
     if far - x < x - near:
-        near, far, sign = far, near, -1.0
-    growth, odds = math.exp(sign * move), (x - near) / (far - x)
+        near, far = far, near
+        sign = -1.0
+    growth = math.exp(sign * move)
+    odds = (x - near) / (far - x)
     divisor = (odds * growth + 1) / (odds + 1)
     # The same number three times, measured from whichever of the bounds and x loses no digits.
     if growth < 0.5:
@@ -57,7 +62,10 @@ def _shift(step: BlockWalk, i: int, move: float) -> float:
 
 @internal
 def _shift_jointly(step: BlockWalk, length: float) -> float:
-    direction, size, squares, log_jacobian = step.probe, len(step.x), 0.0, 0.0
+    direction = step.probe
+    size = len(step.x)
+    squares = 0.0
+    log_jacobian = 0.0
     for i in range(size):
         direction[i] = normal(step.random)
         squares += direction[i] ** 2
@@ -84,7 +92,8 @@ def _log_ratio(step: BlockWalk, first: int, last: int) -> float:
 @inlined
 def _move(step: BlockWalk) -> float:
     """Draw y, and return the log of its Metropolis-Hastings ratio."""
-    first, last = np.uint64(0), np.uint64(len(step.x))
+    first = np.uint64(0)
+    last = np.uint64(len(step.x))
     if last > 1 and not step.joint:
         for i in range(last):
             step.y[i] = step.x[i]
@@ -108,9 +117,11 @@ def _move(step: BlockWalk) -> float:
 
 @kernel
 def propose(step: BlockWalk) -> float:
-    target, left = step.target, step.repeats
+    target = step.target
+    left = step.repeats
     while True:
-        log_odds, left = _move(step), left - 1
+        log_odds = _move(step)
+        left = left - 1
         if left <= 0:
             return log_odds
         if happens(step.random, log_odds):

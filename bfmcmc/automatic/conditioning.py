@@ -8,7 +8,8 @@ MOST_TERMS = 160  # in one coordinate's mean; past this, conditioning variables 
 MOST_ROWS = 2_500
 MEAN_LOG_NORMAL = -0.635  # E log |z|
 SMALL_SQUARE = 0.01  # added before a log, so that a residual near 0 is no outlier
-MEASURES, LEAST_EVIDENCE = 3, 0.03  # the squared correlations summed for each pair, and what must be left beyond chance
+MEASURES = 3  # the squared correlations that are summed for each pair
+LEAST_EVIDENCE = 0.03  # what must be left of their sum beyond chance
 RIDGE_STEPS = 5
 MOST_SQUARE = 15  # of a standardised residual, in a step of the scale
 NECK = 0.99  # the quantile of narrowing that stands for a funnel's end
@@ -58,7 +59,8 @@ def _regression(
     It alternates between the mean and the scale, once for each level of noise at which terms are dropped.
     """
     solver = np.linalg.solve(features.T @ features + 1e-6 * np.eye(features.shape[1]), features.T)
-    design, scale = np.hstack([straight, interactions]), np.ones(len(values))
+    design = np.hstack([straight, interactions])
+    scale = np.ones(len(values))
     # Large interactions that cancel would fit the draws just as well, and nothing beyond them.
     prior = np.diag(1.0 * (np.arange(design.shape[1]) >= straight.shape[1]))
     for sweep, noise in enumerate(noises if interactions.size else [0, noises[-1]]):
@@ -94,15 +96,18 @@ def log_narrowing(fit: Component, points: np.ndarray, log_jacobians: np.ndarray)
 def conditional_fit(points: np.ndarray, conditioning: np.ndarray, effective: float, rough: bool = False) -> Component:
     """Weighted regressions of each coordinate's mean and log scale."""
     points = points[:: 1 + len(points) // MOST_ROWS]
-    (count, size), terms = points.shape, FEATURES[len(conditioning)]
+    count, size = points.shape
+    terms = FEATURES[len(conditioning)]
     # A coordinate that many others lean on, such as a hierarchy's mean, goes before them.
     precision = _precision(_standardised(points))
     ties = (precision**2 / np.diag(precision)).sum(axis=1) / np.diag(precision)
     ties[conditioning] = size + np.arange(len(conditioning), 0, -1)
     order = np.argsort(-ties)
-    centre, spread = points.mean(axis=0)[order], points.std(axis=0)[order] + 1e-300
+    centre = points.mean(axis=0)[order]
+    spread = points.std(axis=0)[order] + 1e-300
     standard, features = design_of((points[:, order] - centre) / spread, np.zeros((len(conditioning), 2)))
-    weights, (curves, log_scales) = np.zeros((size, 1 + terms, size + 1)), np.zeros((2, size, terms))
+    weights = np.zeros((size, 1 + terms, size + 1))
+    curves, log_scales = np.zeros((2, size, terms))
     # What is left of a coordinate, given the conditioning variables, mixes faster than they do.
     noise = np.sqrt(max(1, count / effective))
     noises = [0, 0, noise] if rough else [0, 0, noise, noise, noise]

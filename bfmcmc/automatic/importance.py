@@ -14,43 +14,65 @@ from .regression import POINTS_PER_COEFFICIENT, Evaluations, coefficients_of, no
 from .selection import FEW_COORDINATES, FitSelection
 from .state import AdaptationState
 from .transport import forward_all, inverse_all
-from .unconstraining import LOGARITHMIC, constrain_all, unconstrain_all
+from .unconstraining import LOGARITHMIC, Chart, constrain_all, unconstrain_all
 
+# Inefficiencies: the draws from the fit that one from the target is worth.
+NEAR_PERFECT = 1.15
+GOOD = 1.5
+USABLE = 12.0
+
+# Batches.
 FIRST_BATCH = 50  # points, besides those for the coefficients
 GROWTH = 1.4  # of a batch over the last, once the fit is usable
-CHUNK = 250  # calls between two reports of progress
+CHUNK = 250  # calls between two chances to pause
 FEWEST = 10  # points of positive density that say anything
-WIDENED, WIDENING = 0.6, 2.6  # this share of the draws has one coordinate of its noise this many times as wide
-EMPHASIS, MOST_EMPHASIS = 0.7, 5.0  # the regression keeps this power of the tails' extra draws, up to this log factor
-MARGIN, LOG_MARGIN = 8.0, 2.5  # how far a draw may lie beyond those with mass: in sd, and at most on the log scale
-HAS_MASS = 10.0  # a fall in log-density, to which the dimension is added
-GOOD, USABLE = 1.5, 12.0  # inefficiencies
-PATIENCE, MOST_BATCHES = 3, 12  # it gives up after this many batches with no new best
-SAVING = 2.0  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
-RESAMPLED = 600
-# A fit that has once proved this far off, or that follows a ridge, may still lack an arm where a chain would stick.
-# Its own draws hardly show that, so the batches go on to this many points, unless the fit is near perfect.
-SURPRISE, AFTER_SURPRISE, NEAR_PERFECT = 3.0, 4_000, 1.15
-STALLED = 0.7  # the share of the inefficiency above 1 that two more batches have left
-CONDITIONING_PREFERENCE = 1 / 3  # for each coordinate: how much more often a conditioning variable is the widened one
-COVERED = 12  # a squared radius in the fit's noise, to which twice the dimension is added
 SPARE_CALLS = 3  # for moving the chain afterwards
-MOST_LOG_TERM, MOST_LOG_RATIO = 30, 500  # against overflow
+RESAMPLED = 600  # rough draws, enough for a covariance
+
+# When to stop.
+MOST_BATCHES = 12
+PATIENCE = 3  # batches with no new best
+STALLED = 0.7  # the share of the inefficiency above 1 that two more batches have left
+SAVING = 2.0  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
+# A fit that has once proved this far off, or that follows a ridge, may still lack an arm where a chain would stick.
+SURPRISE = 3.0
+AFTER_SURPRISE = 4_000  # points; its own draws hardly show that, so the batches go on, unless the fit is near perfect
+
+# The draws reach beyond the fit, so that it can learn of mass there.
+WIDENED = 0.6  # the share of them that have one coordinate of their noise widened
+WIDENING = 2.6
+CONDITIONING_PREFERENCE = 1 / 3  # for each coordinate: how much more often a conditioning variable is the widened one
+EMPHASIS = 0.7  # the regression keeps this power of the tails' extra draws
+MOST_EMPHASIS = 5.0  # up to this log factor
+MARGIN = 8.0  # how far a draw may lie beyond those with mass, in sd
+LOG_MARGIN = 2.5  # and at most, on the log scale
+HAS_MASS = 10.0  # a fall in log-density, to which the dimension is added
+COVERED = 12  # a squared radius in the fit's noise, to which twice the dimension is added
+
+# Against overflow.
+MOST_LOG_TERM = 30
+MOST_LOG_RATIO = 500
 
 
 def inefficiency(log_density: np.ndarray, log_fit: np.ndarray, log_volumes: np.ndarray) -> float:
     """The target's mean importance weight under itself: the draws from the fit that one from the target is worth."""
-    log_p, log_g = normalised(log_density + log_volumes), normalised(log_fit + log_volumes)
+    log_p = normalised(log_density + log_volumes)
+    log_g = normalised(log_fit + log_volumes)
     return float(np.exp((2 * log_p - log_g).clip(None, MOST_LOG_TERM)).sum())
 
 
 class Importance:
     def __init__(self, state: AdaptationState, probe: Probe, wanted: float) -> None:
         """`wanted` is about the effective draws that the chain is to give, which sets what a better fit is worth."""
-        self.state, self.probe, self.wanted, self.rng = state, probe, wanted, probe.engine.rng
-        self.transform, self.size = state.parameters.transform, len(state.parameters.free)
+        self.state = state
+        self.probe = probe
+        self.wanted = wanted
+        self.rng = probe.engine.rng
+        self.transform = state.parameters.transform
+        self.size = len(state.parameters.free)
         self.selection = FitSelection(state)
-        self.points, self.log_density = np.empty((0, self.size)), np.empty(0)
+        self.points = np.empty((0, self.size))
+        self.log_density = np.empty(0)
         self.drawn_from = np.empty((2, 0))  # each point's log-density under its batch's fit, and under that widened
         self.measured: list[float] = []  # the inefficiency of the fit that each batch was drawn from
 
@@ -77,7 +99,8 @@ class Importance:
 
     def _pays(self, count: int) -> bool:
         """Whether a batch of this size is likely to save more calls than it costs."""
-        measured, expected = self.measured, self.selection.expected
+        measured = self.measured
+        expected = self.selection.expected
         if len(measured) - np.argmin(measured) > PATIENCE:
             return False
         if measured[-1] > GOOD * min(expected, GOOD):  # the new fit may be much better, and must be measured
@@ -90,27 +113,37 @@ class Importance:
         return SAVING * doubt * self.wanted > count and not stalled
 
     def _draw(self, count: int) -> Iterator[None]:
-        fits, dof, size = self.state.components(), self.state.dof, self.size
-        noise = self.rng.standard_normal((count, size)) / np.sqrt(self.rng.chisquare(dof, (count, 1)) / dof)
-        noise *= np.where(self.rng.choice(size + 1, (count, 1), p=self._chances()) == np.arange(size), WIDENING, 1)
-        components = np.searchsorted(
-            np.cumsum(np.exp([fit.log_weight for fit in fits])), (np.arange(count) + 0.5) / count
-        )
-        points = np.concatenate(
-            [forward_all(fit, noise[components == component]) for component, fit in enumerate(fits)]
-        )
-        densities, first = self._densities(points), len(self.points)
+        """Evaluate a batch, from the known mass outward, and measure the fit on it."""
+        points = self._proposed(count)
+        densities = self._densities(points)
+        first = len(self.points)
         waiting = np.isfinite(densities).all(axis=0)
-        while waiting.any() and len(rows := np.flatnonzero(waiting & self._is_near(points))[:CHUNK]):
+        while waiting.any():
+            rows = np.flatnonzero(waiting & self._is_near(points))[:CHUNK]
+            if not len(rows):
+                break
             self.log_density = np.append(self.log_density, self.probe.unconstrained(points[rows]))
-            self.points, waiting[rows] = np.concatenate([self.points, points[rows]]), False
+            self.points = np.concatenate([self.points, points[rows]])
             self.drawn_from = np.hstack([self.drawn_from, densities[:, rows]])
+            waiting[rows] = False
             yield
-        log_density, (log_fit, log_proposal) = self.log_density[first:], self.drawn_from[:, first:]
+
+        log_density = self.log_density[first:]
+        log_fit, log_proposal = self.drawn_from[:, first:]
         if np.isfinite(log_density).sum() < FEWEST:
             self.measured.append(math.inf)
         else:
             self.measured.append(inefficiency(log_density, log_fit, -log_proposal))
+
+    def _proposed(self, count: int) -> np.ndarray:
+        """(point, coordinate): draws of the widened fit. Each component gets its share exactly."""
+        dof = self.state.dof
+        noise = self.rng.standard_normal((count, self.size)) / np.sqrt(self.rng.chisquare(dof, (count, 1)) / dof)
+        widened = self.rng.choice(self.size + 1, (count, 1), p=self._chances())
+        noise *= np.where(widened == np.arange(self.size), WIDENING, 1)
+        fits = self.state.components()
+        owners = _systematic(np.exp([fit.log_weight for fit in fits]), count)
+        return np.concatenate([forward_all(fit, noise[owners == number]) for number, fit in enumerate(fits)])
 
     def _chances(self) -> np.ndarray:
         """That each coordinate of a draw's noise is widened, and last that none is."""
@@ -118,8 +151,10 @@ class Importance:
         return np.append(WIDENED * weights / weights.sum(), 1 - WIDENED)
 
     def _densities(self, points: np.ndarray) -> np.ndarray:
-        """The log-densities of the fit and of the widened proposal."""
-        dof, chances, both = self.state.dof, self._chances(), []
+        """(fit or widened proposal, point): their log-densities."""
+        dof = self.state.dof
+        chances = self._chances()
+        both = []
         for fit in self.state.components():
             noise, log_jacobians = inverse_all(fit, points)
             shrunk = (1 - WIDENING**-2) * noise**2 / (dof + (noise**2).sum(axis=1, keepdims=True))
@@ -130,12 +165,13 @@ class Importance:
 
     def _is_near(self, points: np.ndarray) -> np.ndarray:
         """To those that have mass. So the search widens in steps, however wild the fit."""
-        gaussians = self.state.gaussians
-        known = np.concatenate([[gaussian.centre for gaussian in gaussians], self._with_mass()])
-        margins = MARGIN * np.max([np.linalg.norm(gaussian.factor, axis=1) for gaussian in gaussians], axis=0)
+        known = np.concatenate([[gaussian.centre for gaussian in self.state.gaussians], self._with_mass()])
+        margins = MARGIN * self.state.widest_sds
         margins = np.where(self.transform.kinds == LOGARITHMIC, np.minimum(margins, LOG_MARGIN), margins)
-        low, high = known.min(axis=0), known.max(axis=0)
-        low, high = low - np.maximum(margins, (known[0] - low) / 2), high + np.maximum(margins, (high - known[0]) / 2)
+        low = known.min(axis=0)
+        high = known.max(axis=0)
+        low = low - np.maximum(margins, (known[0] - low) / 2)
+        high = high + np.maximum(margins, (high - known[0]) / 2)
         return np.asarray(((points > low) & (points < high)).all(axis=1))
 
     def _with_mass(self) -> np.ndarray:
@@ -149,7 +185,7 @@ class Importance:
         emphasised = log_volumes + np.minimum(EMPHASIS * (log_proposal - log_fit), MOST_EMPHASIS)
         self.plain, self.emphasised = (_truncated(self.points, self.log_density, v) for v in (log_volumes, emphasised))
         weights = np.exp(normalised(self.log_density + self.plain.log_volumes))
-        self.resampled = self.points[np.searchsorted(np.cumsum(weights), (np.arange(RESAMPLED) + 0.5) / RESAMPLED)]
+        self.resampled = self.points[_systematic(weights, RESAMPLED)]
         self.effective = float(1 / (weights @ weights))
 
     def _refit(self) -> None:
@@ -169,16 +205,19 @@ class Importance:
 
         These points cannot show mass that they missed by a bound. So a log stays, where the fit can follow its curve.
         """
-        old = self.transform.kinds, self.transform.seams
-        (values, old_jacobians), resampled = constrain_all(self.transform, self.points), self.values()
+        old = Chart.of(self.transform)
+        values, old_jacobians = constrain_all(self.transform, self.points)
+        resampled = self.values()
         self.state.choose_transform(resampled, self.effective, keep_logs=self.size <= FEW_COORDINATES)
-        if np.array_equal(old, (self.transform.kinds, self.transform.seams)):
+        if np.array_equal(old, Chart.of(self.transform)):
             return
         points, log_jacobians = unconstrain_all(self.transform, values)
         change = log_jacobians.sum(axis=1) - old_jacobians
         kept = np.isfinite(change + self.log_density)
-        self.points, self.resampled = points[kept], unconstrain_all(self.transform, resampled)[0]
-        self.log_density, self.drawn_from = (self.log_density + change)[kept], (self.drawn_from + change)[:, kept]
+        self.points = points[kept]
+        self.resampled = unconstrain_all(self.transform, resampled)[0]
+        self.log_density = (self.log_density + change)[kept]
+        self.drawn_from = (self.drawn_from + change)[:, kept]
         self.emphasised = Evaluations(self.points, self.log_density, (self.emphasised.log_volumes - change)[kept])
         self.selection = FitSelection(self.state)
 
@@ -204,10 +243,16 @@ class Importance:
         state = self.state
         if np.isfinite(self.log_density).sum() < FEWEST:
             return np.empty((0, self.size))
-        state.spans, values = np.ptp(self._with_mass(), axis=0), self.values()
+        state.spans = np.ptp(self._with_mass(), axis=0)
+        values = self.values()
         state.learn_local(values, self.resampled, self.effective)
         self.probe.move_chain(values[self.rng.integers(len(values))])
         return values
+
+
+def _systematic(weights: np.ndarray, count: int) -> np.ndarray:
+    """`count` indices in order, each about as often as its weight says."""
+    return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
 
 
 def _truncated(points: np.ndarray, log_density: np.ndarray, log_volumes: np.ndarray) -> Evaluations:

@@ -12,11 +12,13 @@ DOFS = np.array([2, 3, 5, 8, 14, 25, 50, 200.0])
 PROBES = np.linspace(-3, 3, 13)  # normal scores, at which a shape's quantiles are read
 MOST_SCORE = 4  # in mean deviations; one far draw must not set an autocorrelation
 SIGNIFICANT = 1.5  # standard errors; a lesser autocorrelation ends the sum
-FIRST_LAG_WEIGHT, LAG_WEIGHT = 2.5, 1.5  # twice the lags that each doubling stands for, by the trapezium rule
+LAG_WEIGHT = 1.5  # times a lag: twice the lags that it stands for, by the trapezium rule
+FIRST_LAG_WEIGHT = 2.5
 FAR_RADIUS = 20  # over the dimension, and with 2 added: the squared radii, in medians, from which points count less
 LEAST_VARIANCE = 1e-4  # of the last one, so that a window in which the chain stood still cannot ruin the fit
 LEAST_TRUST = 0.1  # in a change that noise could explain
-TAIL_ROWS, TAIL_STEPS = 1_000, 4  # enough to choose among the degrees of freedom
+TAIL_ROWS = 1_000  # enough to choose among the degrees of freedom
+TAIL_STEPS = 4  # of EM, for the scale under each
 SHAPE_NOISE = np.array([2, 3, 3, 5, 5])  # the variance of each term of a log slope, times the effective draws
 SHAPE_REACH = 2.9  # the polynomial is held level beyond the probes
 LEAST_SLOPE = 0.05  # of the mean slope, where repeated draws leave no gap between two quantiles
@@ -34,7 +36,9 @@ def autocorrelation_times(draws: np.ndarray) -> np.ndarray:
     scores = (scores / np.where(spread > 0, spread, 1)).clip(-MOST_SCORE, MOST_SCORE)
     scores -= scores.mean(axis=0)
     total = np.einsum("ij,ij->j", scores, scores)
-    times, rising, lag = np.ones(len(total)), total > 0, 1
+    times = np.ones(len(total))
+    rising = total > 0
+    lag = 1
     while rising.any() and lag < len(draws) / 2:
         correlation = np.einsum("ij,ij->j", scores[lag:], scores[:-lag]) / np.where(total > 0, total, 1)
         rising &= correlation > SIGNIFICANT * np.sqrt(times / len(draws))
@@ -79,7 +83,8 @@ def lower_root(rows: np.ndarray) -> np.ndarray:
 
 def plain_fit(gaussian: Gaussian, log_weight: float = 0.0, spreads: np.ndarray | float = 1.0) -> Component:
     """`spreads` is the unit in which each coordinate is standardised, in sd."""
-    size, spread = len(gaussian.centre), spreads * np.linalg.norm(gaussian.factor, axis=1)
+    size = len(gaussian.centre)
+    spread = spreads * np.linalg.norm(gaussian.factor, axis=1)
     lower = lower_root((gaussian.factor / spread[:, None]).T)
     scales = np.maximum(np.abs(np.diag(lower)), 1e-14)
     lower = lower * np.where(np.diag(lower) < 0, -1, 1)
@@ -92,15 +97,18 @@ def plain_fit(gaussian: Gaussian, log_weight: float = 0.0, spreads: np.ndarray |
 
 
 def log_student(noise: np.ndarray, dof: float) -> np.ndarray:
-    size, radii = noise.shape[1], np.einsum("ij,ij->i", noise, noise)
+    size = noise.shape[1]
+    radii = np.einsum("ij,ij->i", noise, noise)
     constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(dof)
     return constant - (dof + size) / 2 * np.log1p(radii / dof)
 
 
 def best_tails(noise: np.ndarray) -> tuple[float, float, float]:
     """The degrees of freedom and the log scale of the round t law that suits this noise, and its mean log-density."""
-    size, radii = noise.shape[1], np.einsum("ij,ij->i", noise, noise)[:: 1 + len(noise) // TAIL_ROWS]
-    dofs, variances = DOFS[:, None], np.full((len(DOFS), 1), np.median(radii) / size + 1e-300)
+    size = noise.shape[1]
+    radii = np.einsum("ij,ij->i", noise, noise)[:: 1 + len(noise) // TAIL_ROWS]
+    dofs = DOFS[:, None]
+    variances = np.full((len(DOFS), 1), np.median(radii) / size + 1e-300)
     for _ in range(TAIL_STEPS):
         weights = 1 / (dofs + radii / variances)
         variances = (weights @ radii / weights.sum(axis=1))[:, None] / size + 1e-300
@@ -115,7 +123,8 @@ def best_tails(noise: np.ndarray) -> tuple[float, float, float]:
 def _shape_design() -> tuple[np.ndarray, ...]:
     """Chances at the probes; and polynomials, orthonormal under the draws, at the gaps' middles and at the knots."""
     chances = np.array([0.5 * math.erfc(-score / math.sqrt(2)) for score in PROBES])
-    masses, middles = np.diff(chances), (PROBES[1:] + PROBES[:-1]) / 2
+    masses = np.diff(chances)
+    middles = (PROBES[1:] + PROBES[:-1]) / 2
     powers = [np.vander(x, len(SHAPE_NOISE), True) for x in (middles, KNOTS.clip(-SHAPE_REACH, SHAPE_REACH))]
     root = np.linalg.qr(np.sqrt(masses)[:, None] * powers[0], mode="r")
     at_middles, at_knots = (own @ np.linalg.inv(root) for own in powers)
@@ -133,7 +142,8 @@ def shaped(fit: Component, noise: np.ndarray, effective: float) -> Component:
     errors = SHAPE_NOISE[:, None] / effective
     terms *= (1 - errors / (terms**2 + 1e-300)).clip(0, 1)
     slopes = np.exp(at_knots @ terms).T
-    fit, medians = with_safe_tails(fit._replace(slopes=slopes)), quantiles[len(PROBES) // 2]
+    fit = with_safe_tails(fit._replace(slopes=slopes))
+    medians = quantiles[len(PROBES) // 2]
     return fit._replace(heights=fit.heights + (medians * (terms[1:] != 0).any(axis=0))[:, None])
 
 

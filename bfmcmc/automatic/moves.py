@@ -57,7 +57,8 @@ def transported_size(size: int, components: int) -> int:
 def transported(size: int, components: int, saved: np.ndarray | None = None) -> Transported:
     whole = allocate(transported_size(size, components))
     whole[:] = np.nan if saved is None else saved
-    rows, (log_factors, radii) = whole[: -2 * components].reshape(-1, size), whole[-2 * components :].reshape(2, -1)
+    rows = whole[: -2 * components].reshape(-1, size)
+    log_factors, radii = whole[-2 * components :].reshape(2, -1)
     return Transported(
         values=rows[0], unconstrained=rows[1], noise=rows[2:], log_factors=log_factors, radii=radii, _whole=whole
     )
@@ -158,14 +159,16 @@ def _log_proposal(step: AutomaticStep, end: Transported, start: Transported) -> 
         return 0.0
     if _kind(step) == PCN:
         return _log_fit(end, step.moves[step.move, DOF])
-    old, i = start.noise[step.component], step.coordinate
-    chance, width = _selection_weight(step, old, i) / _total_selection_weight(step, old), _single_width(step, old[i])
+    old = start.noise[step.component]
+    i = step.coordinate
+    chance = _selection_weight(step, old, i) / _total_selection_weight(step, old)
+    width = _single_width(step, old[i])
     return (
         end.log_factors[step.component] + math.log(chance / width) - 0.5 * (end.noise[step.component, i] / width) ** 2
     )
 
 
-@internal
+@inlined
 def _can_leave(step: AutomaticStep, point: Transported) -> bool:
     """Whether the chosen move is defined at a point. On a bound, or where the fit overflows, it may not be.
 
@@ -186,7 +189,8 @@ def _can_leave(step: AutomaticStep, point: Transported) -> bool:
 
 @inlined
 def _random_component(step: AutomaticStep) -> int:
-    component, u = 0, uniform(step.random) if len(step.components) > 1 else 0.0
+    component = 0
+    u = uniform(step.random) if len(step.components) > 1 else 0.0
     while component < len(step.components) - 1 and (u := u - math.exp(step.components[component].log_weight)) > 0:
         component += 1
     return component
@@ -195,21 +199,29 @@ def _random_component(step: AutomaticStep) -> int:
 @inlined
 def _draw_noise(step: AutomaticStep, start: Transported, end: Transported) -> int:
     """Returns the component of the mixture that the new noise belongs to."""
-    random, step_size, dof = step.random, step.moves[step.move, STEP_SIZE], step.moves[step.move, DOF]
+    random = step.random
+    step_size = step.moves[step.move, STEP_SIZE]
+    dof = step.moves[step.move, DOF]
     if _kind(step) == SINGLE:
-        old, new, i = start.noise[step.component], end.noise[step.component], 0
+        old = start.noise[step.component]
+        new = end.noise[step.component]
+        i = 0
         u = uniform(random) * _total_selection_weight(step, old)
         while i < len(old) - 1 and (u := u - _selection_weight(step, old, i)) > 0:
             i += 1
         copy(old, new)
-        step.coordinate, new[i] = i, _single_width(step, old[i]) * normal(random)
+        step.coordinate = i
+        new[i] = _single_width(step, old[i]) * normal(random)
         return step.component
-    source, component = 0, _random_component(step)
+    source = 0
+    component = _random_component(step)
     if len(step.components) > 1:  # the component that x is taken to come from
-        u, total = uniform(random), _log_fit(start, dof)
+        u = uniform(random)
+        total = _log_fit(start, dof)
         while source < len(step.components) - 1 and (u := u - math.exp(_log_component(start, source, dof) - total)) > 0:
             source += 1
-    old, new = start.noise[source], end.noise[component]
+    old = start.noise[source]
+    new = end.noise[component]
     if step_size < 1:
         scale = student_scale(random, dof, start.radii[source], len(old))
     else:  # an independent draw owes nothing to z
@@ -239,11 +251,15 @@ def _draw_global(step: AutomaticStep, start: Transported, end: Transported, out:
 @internal
 def _draw_uniform(step: AutomaticStep, centre: Vector, out: Vector) -> bool:
     """Draw one coordinate anew, anywhere between its two bounds."""
-    lower, upper, i, best = step.transform.lower, step.transform.upper, 0, -1.0
+    lower = step.transform.lower
+    upper = step.transform.upper
+    i = 0
+    best = -1.0
     for other in range(len(out)):
         u = uniform(step.random)
         if upper[other] - lower[other] < math.inf and u > best:
-            i, best = other, u
+            i = other
+            best = u
     copy(centre, out)
     if best >= 0 and lower[i] <= centre[i] <= upper[i]:
         out[i] = lower[i] + (upper[i] - lower[i]) * uniform(step.random)
@@ -288,7 +304,8 @@ def propose(step: AutomaticStep) -> float:
         _locate(step, step.here, step.x)
         if step.learning and math.isfinite(step.here.radii[0] + step.there.radii[0]):
             _score(step)
-    step.move, u = 0, uniform(step.random)
+    step.move = 0
+    u = uniform(step.random)
     while step.move < len(step.moves) - 1 and (u := u - step.moves[step.move, WEIGHT]) >= 0:
         step.move += 1
     step.scores[step.move, TRIED] += 1

@@ -13,13 +13,11 @@ from .transport import FEATURES, KNOTS, Component, transport_of
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, transform_of
 
 STEP_SIZES = [1.0, 0.8, 0.55, 0.3, 0.15]  # of the pCN moves; the first is an independent draw
-FAR_STEP_SIZE, FAR_DOF = (
-    0.9,
-    4.0,
-)  # of the pCN move with heavy tails, which frees a chain from a tail that the fit misses
+FAR_STEP_SIZE = 0.9  # of the pCN move with heavy tails, which frees a chain from a tail that the fit misses
+FAR_DOF = 4.0
 LOCAL_FACTORS = [0.4, 1, 2.5]  # of the local scale, which moves to the best of them after each window
-WALK_SCALE = 2.4  # over the root of the dimension, the best for a Gaussian (Roberts, Gelman and Gilks 1997)
-WIDEST_LOCAL, LOCAL_RETREAT = 2.0, 10  # the most of the local scale, and its divisor after a window with no move
+WIDEST_LOCAL = 2.0  # the most of the local scale, in sd; between walls any longer jump is accepted too
+LOCAL_RETREAT = 10  # its divisor after a window with no move
 SINGLE_WIDTH = 1.5  # wider than the noise, so that it reaches what the fit's tails lack
 FIRST_DOF = 30.0  # nearly Gaussian, before the tails are known
 # Rows of the table of moves.
@@ -50,7 +48,8 @@ def stacked(fits: list[Component]) -> Tuning:
 
 def is_whole(tuning: Tuning, problem: Problem) -> bool:
     """Whether a loaded fit has all that the chain's exactness rests on."""
-    size, (components, _, features) = len(problem.constraints.free), tuning["log_scales"].shape
+    size = len(problem.constraints.free)
+    components, _, features = tuning["log_scales"].shape
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(["kinds", "seams", "longest"], (size,))
     shapes |= dict.fromkeys(["order", "centre", "spread"], (components, size))
     shapes |= dict.fromkeys(["slopes", "heights"], (components, size, len(KNOTS)))
@@ -90,12 +89,14 @@ def _are_moves(moves: np.ndarray) -> bool:
 class AutomaticParameters(KernelParameters):
     def __init__(self, engine: Engine, tuning: Tuning) -> None:
         support = engine.problem.constraints
-        self.step, self.free = engine.steps[0], support.free
+        self.step = engine.steps[0]
+        self.free = support.free
         walls = walls_of(support)
         on_a_circle = walls.normals[:, support.periodic[self.free]].any(axis=1)
         self.walls = walls.part(walls.real & ~on_a_circle)
         self.transform, self.bounded = transform_of(support, self.walls)
-        self.periodic, self.step.transform = support.periodic[self.free], self.transform
+        self.periodic = support.periodic[self.free]
+        self.step.transform = self.transform
         self.arrays: Tuning = {}
         self.use(tuning)
 
@@ -103,7 +104,8 @@ class AutomaticParameters(KernelParameters):
         if "order" in changes:
             self.arrays.pop("easing", None)
         self.arrays = arrays = self.arrays | changes
-        size, components = len(self.free), len(arrays["order"])
+        size = len(self.free)
+        components = len(arrays["order"])
         self.transform.set(kinds=arrays["kinds"], seams=arrays["seams"])
         if "lower" in changes:  # limits that warm-up found
             self.bounded |= (arrays["lower"] != self.transform.lower) | (arrays["upper"] != self.transform.upper)

@@ -9,10 +9,11 @@ from ..core.chains.engine import Engine
 from ..core.chains.problem import BUDGET, Problem
 from ..core.chains.state import Fit, Tuning
 from ..core.chains.step import always_heads, certain
+from ..core.gaussian.tuning import WALK_SCALE
 from ..core.supports import Support
 from . import moves, noisy, warmup
 from .moments import Gaussian, plain_fit
-from .parameters import FIRST_DOF, LOCAL, WALK_SCALE, AutomaticParameters, is_whole, stacked, table_of_moves
+from .parameters import FIRST_DOF, LOCAL, AutomaticParameters, is_whole, stacked, table_of_moves
 from .plan import SelfTuning
 from .unconstraining import PERIODIC
 
@@ -48,7 +49,8 @@ class Automatic(SelfTuning):
 
     def first_tuning(self, problem: Problem, point: np.ndarray) -> Tuning:
         support = problem.constraints
-        size, periodic = len(free := support.free), support.periodic[free]
+        size = len(free := support.free)
+        periodic = support.periodic[free]
         if not _is_one_block(problem):
             raise ValueError(
                 "the automatic proposal moves all coordinates at once: leave out blocks, or name a proposal"

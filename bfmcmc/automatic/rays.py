@@ -88,9 +88,10 @@ def suspect_points(climber: Climber, mode: Laplace, effort: int, negligible: flo
 
     going = rays
     while going:
-        points = mode.centre + np.array([ray.radius * ray.direction for ray in going])
-        falls = mode.height - climber.heights(points)
-        for ray, fall in zip(going, falls, strict=True):
+        radii = np.array([ray.radius for ray in going])
+        directions = np.array([ray.direction for ray in going])
+        falls = mode.height - climber.heights(mode.centre + radii[:, None] * directions)
+        for ray, fall in zip(going, falls.tolist(), strict=True):
             ray.record(fall, negligible)
         going = [ray for ray in going if ray.goes_on(negligible)]
         for ray in going:
@@ -113,7 +114,8 @@ def _first_rays(climber: Climber, mode: Laplace, is_partial: np.ndarray) -> list
     magnitudes = 2 * np.abs(mode.centre) + BULK_SDS * mode.sds
     nears = 1 / np.abs(directions * ~on_log_scale / magnitudes).max(axis=1, initial=1e-300)
     radii = (2 + math.sqrt(climber.size)) * 2 ** climber.rng.random(count)
-    return [Ray(*fields) for fields in zip(directions, np.minimum(radii, ends), nears, ends, strict=True)]
+    lengths = np.column_stack([np.minimum(radii, ends), nears, ends]).tolist()
+    return [Ray(direction, *own) for direction, own in zip(directions, lengths, strict=True)]
 
 
 def _risen(rays: list[Ray], most: int) -> list[Ray]:

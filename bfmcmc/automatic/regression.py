@@ -36,13 +36,16 @@ CONDITIONING_SPREAD = 2.5  # sd; the polynomial must hold beyond the points, or 
 EASING_PRIOR_SD = 0.3
 PRIOR_SD = 0.07  # of a coefficient that departs from the Gaussian; the prior's tails are heavy
 LINEAR_PRIOR_SD = 0.3
-LIGHTEST, HEAVIEST = 1 / 400, 1 / 2  # of the Student-t base's 1 / (degrees of freedom)
+LIGHTEST = 1 / 400  # of the tail, which is 1 over the Student-t base's degrees of freedom
+HEAVIEST = 1 / 2
 POINTS_PER_COEFFICIENT = 2.5
 MOST_STEPS = 8
 STEP_LENGTHS = 1, 0.4, 0.1, 0.02  # shares of Newton's step, tried in turn
 LEAST_WEIGHT = 1 / 3  # of G, in a step's regression, so that points where the fit is too high still hold it back
-UNSEEN, LEAST_LOG = -1e4, -700  # stand for -inf: at a point that the fit cannot see, and where exp would give 0
-SMALL_GAIN, SMALL_DIVERGENCE = 0.1, 0.002  # a step that gains less than this share, or this much, is the last
+UNSEEN = -1e4  # stands for -inf at a point that the fit cannot see
+LEAST_LOG = -700  # and where exp would give 0
+SMALL_GAIN = 0.1  # of the divergence; a whole step that gains less is the last
+SMALL_DIVERGENCE = 0.002  # so is any step that gains or leaves less than this
 
 
 class Evaluations(NamedTuple):
@@ -51,6 +54,16 @@ class Evaluations(NamedTuple):
     points: np.ndarray
     log_density: np.ndarray
     log_volumes: np.ndarray
+
+
+class Trial(NamedTuple):
+    """A set of coefficients, judged on the evaluated points."""
+
+    coefficients: np.ndarray
+    fit: Component
+    derivatives: np.ndarray  # (point, coefficient), of the fit's log-density
+    log_g: np.ndarray  # the fit's weights, which add up to 1
+    divergence: float
 
 
 def normalised(log_weights: np.ndarray) -> np.ndarray:
@@ -70,15 +83,26 @@ def _scores(
     terms: Indices,
     out: Matrix,
 ) -> None:
-    """Each row of `out` gets the fit's log-density, up to a constant, and then its derivative by each coefficient."""
-    size, knots = points.shape[1], len(KNOTS)
-    z, whitened, factors = np.empty(size), np.empty(size + 1), np.empty(KINDS * size)
-    by_feature, count = np.empty(len(own.features)), len(terms) // 3
+    """Each row of `out` gets the fit's log-density, up to a constant, and then its derivative by each coefficient.
+
+    The coefficients are those of `terms`, then two easings for each conditioning variable, and last the tail. A term
+    is three indices: its derivative is a (kind, coordinate) factor, times a feature, times a whitened coordinate.
+    `white` whitens [1, coordinates], `units` are the Gaussian's conditional sd, and `shapes` is
+    (basis function, coordinate, the slopes and then the heights at the knots).
+    """
+    size = points.shape[1]
+    knots = len(KNOTS)
+    z = np.empty(size)
+    whitened = np.empty(size + 1)
+    factors = np.empty(KINDS * size)
+    by_feature = np.empty(len(own.features))
+    count = len(terms) // 3
     for row in range(len(points)):
         by_feature[:] = 0
         log_jacobian = inverse(own, points[row], z)
         radius = dot(z, z, size)
-        log_term, damping = np.log1p(tail * radius) / tail, (1 + size * tail) / (1 + tail * radius)
+        log_term = np.log1p(tail * radius) / tail
+        damping = (1 + size * tail) / (1 + tail * radius)
         out[row, 0] = -0.5 * (1 + size * tail) * log_term - log_jacobian
         for i in range(size):
             _, scale, _ = conditional(own, i)
@@ -90,13 +114,15 @@ def _scores(
             curvature = curvature_of(own.slopes[i], knot, offset)
             slope = own.slopes[i, knot] + curvature * offset
             force = (damping * z[i] + curvature / slope) / slope
-            factors[MEAN * size + i], factors[INTERACTION * size + i] = force * units[i] / scale, force
+            factors[MEAN * size + i] = force * units[i] / scale
+            factors[INTERACTION * size + i] = force
             factors[LOG_SCALE * size + i] = force * (own.standard[1 + i] - straight) / scale - 1
             for k in range(1, (known + 1) * (known + 2) // 2):
                 by_feature[k] += force * (own.curves[i, k] / scale + dot(own.weights[i, 1 + k], own.standard, i + 1))
                 by_feature[k] += factors[LOG_SCALE * size + i] * own.log_scales[i, k]
             for k in range(len(shapes)):
-                slopes, heights = shapes[k, i, :knots], shapes[k, i, knots:]
+                slopes = shapes[k, i, :knots]
+                heights = shapes[k, i, knots:]
                 turn = (slopes[knot + 1] - slopes[knot]) * offset if knot < knots - 1 and offset > 0 else 0.0
                 rise = heights[knot] + offset * (slopes[knot] + turn / 2)
                 factors[(SHAPE + k) * size + i] = force * rise - (slopes[knot] + turn) / slope
@@ -162,17 +188,16 @@ class Regression:
         self.base = plain_fit(
             ordered, spreads=np.where(np.arange(size) < conditioning, CONDITIONING_SPREAD, 1)
         )._replace(order=order)
-        self.conditioning, self.interactions, self.units = (
-            conditioning,
-            interactions,
-            np.exp(self.base.log_scales[:, 0]),
-        )
+        self.conditioning = conditioning
+        self.interactions = interactions
+        self.units = np.exp(self.base.log_scales[:, 0])
         # Coefficients act on the Gaussian's own noise, so that collinear coordinates do no harm.
         self.white = np.eye(size + 1)
         self.white[1:] = (self.white[1:] - self.base.weights[:, 0]) / self.units[:, None]
         self.used, self.terms, self.priors = _terms(size, conditioning, interactions)
         self.coefficients = np.append(np.zeros(len(self.priors) - 1), LIGHTEST)
-        self.fit, self.divergence, self.risk = self._fit(self.coefficients), np.inf, np.inf
+        self.fit = self._fit(self.coefficients)
+        self.risk = np.inf
 
     @property
     def dof(self) -> float:
@@ -180,9 +205,12 @@ class Regression:
 
     def _fit(self, coefficients: np.ndarray) -> Component:
         table = np.zeros(self.used.shape)
-        easing, count = np.zeros((len(FEATURES) - 1, 2)), len(self.terms) // 3
-        table[self.used], easing[: self.conditioning] = coefficients[:count], coefficients[count:-1].reshape(-1, 2)
-        means, log_scales = self.units[:, None, None] * table[MEAN], table[LOG_SCALE, :, :, 0].copy()
+        easing = np.zeros((len(FEATURES) - 1, 2))
+        count = len(self.terms) // 3
+        table[self.used] = coefficients[:count]
+        easing[: self.conditioning] = coefficients[count:-1].reshape(-1, 2)
+        means = self.units[:, None, None] * table[MEAN]
+        log_scales = table[LOG_SCALE, :, :, 0].copy()
         weights = np.concatenate([means[:, :1], table[INTERACTION]], axis=1) @ self.white
         weights[:, 0] += self.base.weights[:, 0]
         log_scales[:, 0] += self.base.log_scales[:, 0]
@@ -193,7 +221,8 @@ class Regression:
         )
 
     def _scored(self, fit: Component, tail: float, points: np.ndarray) -> np.ndarray:
-        slopes, out = fit.slopes * SHAPES[:, None], np.empty((len(points), 1 + len(self.priors)))
+        slopes = fit.slopes * SHAPES[:, None]
+        out = np.empty((len(points), 1 + len(self.priors)))
         shapes = np.concatenate([slopes, heights_of(slopes)], axis=2)
         transport = transport_of(fit)
         transport.conditioning = self.conditioning  # even while their coefficients are zero
@@ -204,7 +233,9 @@ class Regression:
 
     def _least_squares(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Coefficients from the points' places alone. From the Gaussian, the steps would not find a thin ridge."""
-        base, roots, table = self.base, np.sqrt(weights)[:, None], np.zeros(self.used.shape)
+        base = self.base
+        roots = np.sqrt(weights)[:, None]
+        table = np.zeros(self.used.shape)
         standard, features = design_of(
             (points[:, base.order] - base.centre) / base.spread, base.easing[: self.conditioning]
         )
@@ -214,55 +245,67 @@ class Regression:
             return np.linalg.lstsq(roots * design, roots[:, 0] * values)[0]
 
         for i, noise in enumerate(white.T[1:]):
-            (feature, earlier), scaling = np.nonzero(self.used[MEAN, i]), self.used[LOG_SCALE, i, :, 0]
+            feature, earlier = np.nonzero(self.used[MEAN, i])
+            scaling = self.used[LOG_SCALE, i, :, 0]
             table[MEAN, i, feature, earlier] = terms = solved(design := features[:, feature] * white[:, earlier], noise)
             log_sizes = np.log(np.abs(noise - design @ terms) + 1e-12) - MEAN_LOG_NORMAL
             table[LOG_SCALE, i, scaling, 0] = solved(features[:, scaling], log_sizes)
         return np.append(table[self.used], self.coefficients[self.used.sum() :])
 
     def learn(self, data: Evaluations) -> Self:
-        """Also sets `divergence`, and `risk`, the divergence to expect on new points."""
+        """Sets `fit`, and `risk`, the divergence to expect on new points."""
         log_p = np.maximum(normalised(data.log_density + data.log_volumes), LEAST_LOG)
         p = np.exp(log_p)
-        scored = self._scored(self.fit, self.coefficients[-1], data.points)
-        log_g = normalised(scored[:, 0] + data.log_volumes)
-        divergence, count, fitted_terms = float(p @ (log_p - log_g)), 1.0, 0.0
+
+        def judged(coefficients: np.ndarray, fit: Component | None = None) -> Trial:
+            fit = fit or self._fit(coefficients)
+            scored = self._scored(fit, coefficients[-1], data.points)
+            log_g = normalised(scored[:, 0] + data.log_volumes)
+            return Trial(coefficients, fit, scored[:, 1:], log_g, float(p @ (log_p - log_g)))
+
+        best = judged(self.coefficients, self.fit)
         if self.conditioning and self.risk == np.inf:
-            trial = self._least_squares(data.points, p)
-            new_scored = self._scored(fit := self._fit(trial), trial[-1], data.points)
-            new_log_g = normalised(new_scored[:, 0] + data.log_volumes)
-            if (new_divergence := float(p @ (log_p - new_log_g))) < divergence:
-                self.coefficients, self.fit = trial, fit
-                scored, log_g, divergence = new_scored, new_log_g, new_divergence
+            best = min(best, judged(self._least_squares(data.points, p)), key=lambda trial: trial.divergence)
+
         for _ in range(MOST_STEPS):
-            g, gaps = np.exp(log_g), np.maximum(np.abs(log_p - log_g), 1e-9)
-            # With the logarithmic mean of P and G as weights, a step is a regression of the log-density's residuals.
-            weights = np.maximum(np.maximum(p, g) * -np.expm1(-gaps) / gaps, g * LEAST_WEIGHT)
-            count = weights.sum() ** 2 / (weights @ weights)
-            ridges = (2 * divergence + 1e-6) / count / (self.coefficients**2 + self.priors**2)
-            gradient = (p - g) @ scored[:, 1:] - ridges * self.coefficients
-            hessian = _scatter(scored[:, 1:], weights)
-            information = hessian.diagonal() * (1 + 1e-5)  # more than its rounding, so that it stays definite
-            np.fill_diagonal(hessian, information + ridges)
-            fitted_terms, step = float(np.sum(information / (information + ridges))), self._step(hessian, gradient)
-            before = divergence + ridges @ self.coefficients**2 / 2
+            step, ridges, fitted_share = self._gauss_newton(best, p, log_p)
+            before = best.divergence + ridges @ best.coefficients**2 / 2
             for length in STEP_LENGTHS:
-                trial = self.coefficients + length * step
-                new_scored = self._scored(fit := self._fit(trial), trial[-1], data.points)
-                new_log_g = normalised(new_scored[:, 0] + data.log_volumes)
-                new_divergence = float(p @ (log_p - new_log_g))
-                if (gain := before - new_divergence - ridges @ trial**2 / 2) > 0:
+                trial = judged(best.coefficients + length * step)
+                gain = before - trial.divergence - ridges @ trial.coefficients**2 / 2
+                if gain > 0:
                     break
             else:
                 break
-            self.coefficients, self.fit, scored, log_g, divergence = trial, fit, new_scored, new_log_g, new_divergence
-            if min(gain, divergence) < SMALL_DIVERGENCE or (length == 1 and gain < SMALL_GAIN * divergence):
+            best = trial
+            if min(gain, best.divergence) < SMALL_DIVERGENCE or (length == 1 and gain < SMALL_GAIN * best.divergence):
                 break
-        self.divergence, self.risk = divergence, divergence * (1 + fitted_terms / count) ** 2
+
+        self.coefficients = best.coefficients
+        self.fit = best.fit
+        self.risk = best.divergence * (1 + fitted_share) ** 2
         return self
 
-    def _step(self, hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Newton's step, with the tail kept within its bounds."""
-        step, response = np.linalg.solve(hessian, np.column_stack([gradient, np.arange(len(gradient))[::-1] == 0])).T
-        tail = self.coefficients[-1] + step[-1]
-        return np.asarray(step + response / response[-1] * (min(max(tail, LIGHTEST), HEAVIEST) - tail))
+    def _gauss_newton(self, now: Trial, p: np.ndarray, log_p: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """A step, the ridge that the prior puts on each coefficient, and the terms fitted for each effective point."""
+        g = np.exp(now.log_g)
+        gaps = np.maximum(np.abs(log_p - now.log_g), 1e-9)
+        # With the logarithmic mean of P and G as weights, a step is a regression of the log-density's residuals.
+        weights = np.maximum(np.maximum(p, g) * -np.expm1(-gaps) / gaps, g * LEAST_WEIGHT)
+        effective = weights.sum() ** 2 / (weights @ weights)
+        ridges = (2 * now.divergence + 1e-6) / effective / (now.coefficients**2 + self.priors**2)
+        gradient = (p - g) @ now.derivatives - ridges * now.coefficients
+
+        hessian = _scatter(now.derivatives, weights)
+        information = hessian.diagonal() * (1 + 1e-5)  # more than its rounding, so that it stays definite
+        np.fill_diagonal(hessian, information + ridges)
+        fitted_terms = float(np.sum(information / (information + ridges)))
+        return _bounded_step(hessian, gradient, now.coefficients[-1]), ridges, fitted_terms / effective
+
+
+def _bounded_step(hessian: np.ndarray, gradient: np.ndarray, tail: float) -> np.ndarray:
+    """Newton's step, with the last coefficient, which is now `tail`, kept within its bounds."""
+    is_tail = np.arange(len(gradient)) == len(gradient) - 1
+    step, response = np.linalg.solve(hessian, np.column_stack([gradient, is_tail])).T
+    reached = tail + step[-1]
+    return np.asarray(step + response / response[-1] * (min(max(reached, LIGHTEST), HEAVIEST) - reached))

@@ -1,4 +1,8 @@
-"""Choose the form of the fit: straight, conditioned on a few coordinates, or a mixture over modes."""
+"""Choose the form of the fit: straight, conditioned on a few coordinates, or a mixture over modes.
+
+Each form is a `Regression` on all the density's values so far, and the one with the least risk wins. A straight fit is
+always kept up. Conditional rivals are tried only while the best fit leaves something to gain.
+"""
 
 import math
 from collections import Counter
@@ -33,55 +37,60 @@ MOST_SCORE = 4  # in sd; a few far points must not set the third moments
 
 class FitSelection:
     def __init__(self, state: AdaptationState) -> None:
-        self.state, self.size = state, len(state.parameters.free)
+        self.state = state
+        self.size = len(state.parameters.free)
         self.straight: dict[int, Regression] = {}  # by component
         self.conditional: Regression | None = None
         self.tried = Counter[tuple[int, ...]]()
         self.expected = math.inf  # the inefficiency of the latest fit, judged by the points that it was fitted to
 
     def refit(self, data: Evaluations, effective: float) -> None:
-        state, gaussian = self.state, self.state.gaussians[0]
+        state = self.state
+        gaussian = self.state.gaussians[0]
         # A regression starts afresh while the Gaussian that it stands on is still moving.
         if 0 not in self.straight or self.straight[0].risk > POOR:
             self.straight[0] = Regression(gaussian, np.arange(self.size))
         best = straight = self.straight[0].learn(data)
-        if conditional := self.conditional:
-            base, conditioning = conditional.base, conditional.conditioning
-            if (np.linalg.norm(gaussian.factor, axis=1)[base.order] > OUTGROWN * base.spread / CONDITIONING_SPREAD)[
-                :conditioning
-            ].any():
-                fresh = Regression(gaussian, base.order, conditioning, conditional.interactions).learn(data)
-                self.conditional = (
-                    fresh if fresh.risk < conditional.learn(data).risk + WORTH_CONDITIONING else conditional
-                )
-            else:
-                conditional.learn(data)
+        if self.conditional:
+            self.conditional = _relearnt(self.conditional, gaussian, data)
             best = min(best, self.conditional, key=lambda regression: regression.risk)
         if best.risk > WORTH_CONDITIONING and self.size > 1 and (self.size <= FEW_COORDINATES or effective > self.size):
             for rival in self._rivals(gaussian, data, best):
                 if rival.learn(data).risk < best.risk:
                     best = self.conditional = rival
-        state.fits, state.defensive = [with_safe_tails(best.fit)], with_safe_tails(straight.fit)
+        state.fits = [with_safe_tails(best.fit)]
+        state.defensive = with_safe_tails(straight.fit)
         state.dof = min(best.dof, light_dof(self.size, best.conditioning))
         self.expected = math.exp(2 * min(best.risk, MOST_DIVERGENCE))
 
     def _rivals(self, gaussian: Gaussian, data: Evaluations, best: Regression) -> Iterator[Regression]:
         """Conditional transports. The moments cannot tell which variable should lead, so those take turns."""
         ranked, evidence = conditioning_order(gaussian, data)
-        few, poor = self.size <= FEW_COORDINATES, best.conditioning > 0 and best.risk > POOR
-        wanted = best.conditioning + 1 if poor else (evidence >= WEAK_EVIDENCE * evidence[0]).sum()
-        conditioning = min(self.size - 1, len(evidence), self.size if few else wanted)
+        is_cheap = self.size <= FEW_COORDINATES
+        is_poor = best.risk > POOR
+        needs_more = is_poor and best.conditioning > 0
+
+        if is_cheap:
+            wanted = self.size
+        elif needs_more:
+            wanted = best.conditioning + 1
+        else:
+            wanted = (evidence >= WEAK_EVIDENCE * evidence[0]).sum()
+        conditioning = min(self.size - 1, len(evidence), wanted)
         room = min(len(data.points) / POINTS_PER_COEFFICIENT, MOST_COEFFICIENTS)
         while conditioning > 1 and coefficients_of(self.size, conditioning) > room:
             conditioning -= 1
-        interactions = (few or poor) and coefficients_of(self.size, conditioning, True) < room
-        orders = [
-            np.array([lead, *ranked[ranked != lead]]) for lead in ranked[: LEADS if few or best.risk > POOR else 1]
-        ]
-        orders.sort(key=lambda order: self.tried[interactions, *order[:conditioning]])
-        for order in orders[: 1 + (few and best.risk > POOR)]:
-            if poor or few or not self.tried[interactions, *order[:conditioning]] or not best.conditioning:
-                self.tried[interactions, *order[:conditioning]] += 1
+        interactions = (is_cheap or needs_more) and coefficients_of(self.size, conditioning, True) < room
+
+        def form(order: np.ndarray) -> tuple[int, ...]:
+            return interactions, *order[:conditioning]
+
+        leads = ranked[: LEADS if is_cheap or is_poor else 1]
+        orders = [np.array([lead, *ranked[ranked != lead]]) for lead in leads]
+        orders.sort(key=lambda order: self.tried[form(order)])
+        for order in orders[: 2 if is_cheap and is_poor else 1]:
+            if is_cheap or needs_more or not best.conditioning or not self.tried[form(order)]:
+                self.tried[form(order)] += 1
                 yield Regression(gaussian, order, max(1, int(conditioning)), interactions)
 
     def refit_mixture(self, data: Evaluations) -> None:
@@ -104,11 +113,24 @@ class FitSelection:
                     data.points[own], (data.log_density + components[component])[own], data.log_volumes[own]
                 )
                 regression = self.straight[component].learn(share)
-                fit, risks[component] = with_safe_tails(regression.fit), regression.risk
+                fit = with_safe_tails(regression.fit)
+                risks[component] = regression.risk
             state.fits[component] = fit._replace(log_weight=np.log(state.mixture_weights[component]))
         heaviest = self.straight.get(int(masses.argmax()))
         state.dof = min(heaviest.dof if heaviest else math.inf, light_dof(self.size, 0))
         self.expected = math.exp(2 * min(risks @ masses, MOST_DIVERGENCE))
+
+
+def _relearnt(old: Regression, gaussian: Gaussian, data: Evaluations) -> Regression:
+    """It starts afresh if a conditioning variable has outgrown its polynomial's range, unless that is clearly worse."""
+    base = old.base
+    sds = np.linalg.norm(gaussian.factor, axis=1)[base.order]
+    is_outgrown = sds > OUTGROWN * base.spread / CONDITIONING_SPREAD
+    old.learn(data)
+    if not is_outgrown[: old.conditioning].any():
+        return old
+    fresh = Regression(gaussian, base.order, old.conditioning, old.interactions).learn(data)
+    return fresh if fresh.risk < old.risk + WORTH_CONDITIONING else old
 
 
 def conditioning_order(gaussian: Gaussian, data: Evaluations) -> tuple[np.ndarray, np.ndarray]:
@@ -120,11 +142,14 @@ def conditioning_order(gaussian: Gaussian, data: Evaluations) -> tuple[np.ndarra
     # The Gaussian's own weights on these points take out most of the noise.
     weights = np.exp(normalised(data.log_density + data.log_volumes))
     weights -= np.exp(normalised(data.log_volumes - 0.5 * (white**2).sum(axis=1)))
-    white, size = white.clip(-MOST_SCORE, MOST_SCORE), white.shape[1]
+    white = white.clip(-MOST_SCORE, MOST_SCORE)  # (point, coordinate)
+    size = white.shape[1]
     first = np.einsum("i,jk->ijk", weights @ white, np.eye(size))
     moments = np.array([(white.T * (weights * column)) @ white for column in white.T])
     moments -= first + first.transpose(1, 0, 2) + first.transpose(1, 2, 0)
-    directions, order, strengths = gaussian.factor, list[int](), []
+    directions = gaussian.factor
+    order = list[int]()
+    strengths = []
     for _ in range(min(len(FEATURES) - 1, size)):
         units = directions / (np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300)
         slices = (units @ moments.reshape(size, -1)).reshape(moments.shape)
@@ -133,5 +158,6 @@ def conditioning_order(gaussian: Gaussian, data: Evaluations) -> tuple[np.ndarra
         order.append(best := int(evidence.argmax()))
         strengths.append(evidence[best])
         rest = np.eye(size) - np.outer(units[best], units[best])
-        directions, moments = directions @ rest, rest @ (rest @ moments.reshape(size, -1)).reshape(moments.shape) @ rest
+        directions = directions @ rest
+        moments = rest @ (rest @ moments.reshape(size, -1)).reshape(moments.shape) @ rest
     return np.array([*order, *(i for i in np.argsort(-evidence) if i not in order)]), np.array(strengths)

@@ -1,4 +1,11 @@
-"""What a chain has learnt about its target, and how a window of draws changes that."""
+"""What a chain has learnt about its target, and how a window of draws changes that.
+
+A window first chooses the chart (unconstraining.py), then moves a Gaussian toward its draws (moments.py), tries
+conditioning variables if the chain is slow (conditioning.py), and last fits the tails. Each part waits until there are
+enough effective draws for it. With several modes, each draw goes to the likeliest component, which learns from those.
+
+`values` are (draw, free coordinate) in the user's units, and `points` are the same under the chart.
+"""
 
 import math
 
@@ -11,24 +18,48 @@ from .parameters import FIRST_DOF, AutomaticParameters, stacked
 from .transport import FEATURES, Component, inverse_all
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, linearised, unconstrain_all
 
-NEAR_A_BOUND = 1e4  # sd; further off, a log would only lose digits
 DEFENSIVE = 0.15  # the weight of the straight fit beside a conditional one (Hesterberg 1995)
-LONGEST_MOVE, LONGEST_LOG_MOVE = 12.0, 2.5  # in sd, if the tails are light; and at least, on the log scale
-LIGHT_DOF, LIGHT_SLOPE = 10.0, 1.6  # a fit's tails are light with more degrees of freedom and no steeper shape
-# Degrees of freedom for each coordinate, since in many dimensions a t law's radius spreads far more than a Gaussian's.
-FIRST_DOF_EACH, MOST_DOF_EACH = 3, 6
-ROWS, ROWS_EACH, CONDITIONAL_ROWS_EACH = 300, 3, 8  # worth fitting to, and more for each effective draw
-FEWEST_ROWS, TRANSFORM_ROWS = 20, 1_000
+LONGEST_MOVE = 12.0  # in sd, if the tails are light
+LONGEST_LOG_MOVE = 2.5  # on the log scale, however small the sd
+
+# Tails.
+LIGHT_DOF = 10.0  # they are light with more degrees of freedom
+LIGHT_SLOPE = 1.6  # and with no steeper shape
+HEAVY_DOF = 20  # with fewer, one heavy tail may beat the shapes
+FIRST_DOF_EACH = 3  # for each coordinate, since in many dimensions a t law's radius spreads far more than a Gaussian's
+MOST_DOF_EACH = 6
+ASSIGNING_DOF = 8  # heavy, so that a few far draws do not decide which component a draw goes to
+SCORING_DOF = 15  # nor which fit is better
+
+# The rows of a window that are worth fitting to.
+ROWS = 300
+ROWS_EACH = 3  # more for each effective draw
+CONDITIONAL_ROWS_EACH = 8  # most coordinates mix faster than the conditioning variables
+FEWEST_ROWS = 20
+TRANSFORM_ROWS = 1_000
+
 # The effective draws that each part of the fit needs. The first three need more for each coordinate.
-FOR_COMPONENT, FOR_CONDITIONING, FOR_TRANSFORM, FOR_TAILS, FOR_COMPONENT_SHAPE = 10, 15, 20, 50, 100
-MORE_EVIDENCE = 4  # times the effective draws that chose a transform, before it is chosen again
-ASSIGNING_DOF, SCORING_DOF = 8, 15  # heavy tails, so that a few far draws decide nothing
-PRIOR_HOPS, LEAST_WEIGHT = 20, 0.02  # moves between modes that the old weights are worth; and a floor, shared out
+FOR_COMPONENT = 10
+FOR_CONDITIONING = 15
+FOR_TRANSFORM = 20
+FOR_TAILS = 50
+FOR_COMPONENT_SHAPE = 100
+MORE_EVIDENCE = 4  # times those that chose a transform, before it is chosen again
+
+# A mixture's weights.
+PRIOR_HOPS = 20  # the moves between modes that the old weights are worth
+LEAST_WEIGHT = 0.02  # a floor, shared out
+
+# The choice of logs.
+NEAR_A_BOUND = 1e4  # sd; further off, a log would only lose digits
 LOG_PREFERENCE = 0.25  # in log-likelihood a draw, since a shape mends a skew but not a wall
 MOST_FLIPPED = 60  # coordinates, up to which each one's log is tried apart
-TRAINING_ROWS, STRETCHES, FOLDS = 1_500, 12, 3  # draws are held out in stretches, since neighbours are alike
-LEAST_GAIN = 0.1  # in held-out log-likelihood a draw, for one more conditioning variable
-HEAVY_DOF = 20  # with fewer, one heavy tail may beat the shapes
+
+# The choice of conditioning variables.
+TRAINING_ROWS = 1_500
+STRETCHES = 12  # draws are held out in stretches, since neighbours are alike
+FOLDS = 3  # one stretch in this many
+LEAST_GAIN = 0.1  # in held-out log-likelihood a draw, for one more variable
 
 
 def light_dof(size: int, conditioning: int) -> float:
@@ -40,15 +71,18 @@ class AdaptationState:
     """A Gaussian for each mode in the unconstrained coordinates, from which the next fit starts."""
 
     def __init__(self, parameters: AutomaticParameters, gaussians: list[Gaussian], mixture_weights: np.ndarray) -> None:
-        self.parameters, self.gaussians = parameters, gaussians
+        self.parameters = parameters
+        self.gaussians = gaussians
         self.mixture_weights = mixture_weights / mixture_weights.sum()
         self.fits = [plain_fit(*pair) for pair in zip(gaussians, np.log(self.mixture_weights), strict=True)]
-        self.dof, self.shift = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free), np.inf
+        self.dof = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free)
+        self.shift = np.inf  # how far the last refit moved, in log sd
         self.defensive: Component | None = None
         self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
         self.transform_evidence = 0.0  # the effective draws that last chose the transform
         self.local = Gaussian(*linearised(parameters.transform, *gaussians[self.mixture_weights.argmax()]))
-        self.is_rough = self.is_ridge = False  # a scan found other peaks; the modes are points of one crest
+        self.is_rough = False  # a scan found other peaks
+        self.is_ridge = False  # the modes are points of one crest
 
     @property
     def conditioning(self) -> int:
@@ -88,7 +122,8 @@ class AdaptationState:
 
     def _longest_moves(self) -> np.ndarray:
         """A heavy-tailed move would now and then ask for values that break the user's density."""
-        fit, kinds = self.fits[0], self.parameters.transform.kinds
+        fit = self.fits[0]
+        kinds = self.parameters.transform.kinds
         if self.parameters.step.redraws:  # a redraw might never meet the limit
             return np.full(len(kinds), np.inf)
         sds = self.widest_sds
@@ -99,7 +134,8 @@ class AdaptationState:
         return self.between_modes + np.where(kinds == LOGARITHMIC, logged, plain)
 
     def learn(self, values: np.ndarray, effective: float, may_condition: bool) -> None:
-        transform, size = self.parameters.transform, values.shape[1]
+        transform = self.parameters.transform
+        size = values.shape[1]
         rows = ROWS + (CONDITIONAL_ROWS_EACH if self.conditioning or may_condition else ROWS_EACH) * effective
         values = values[:: max(1, int(len(values) / rows))]
         if self.may_choose_transform(effective):
@@ -108,14 +144,16 @@ class AdaptationState:
         inside = np.isfinite(points).all(axis=1)
         if inside.sum() < FEWEST_ROWS:
             return
-        points, values = points[inside], values[inside]
+        points = points[inside]
+        values = values[inside]
         self.spans = np.ptp(points, axis=0)
         if len(self.gaussians) > 1:
             self._learn_components(points, effective)
             return
         self.gaussians[0], self.shift = updated(self.gaussians[0], points, effective)
         self.learn_local(values, points, effective)
-        fit, self.defensive = plain_fit(self.gaussians[0]), None
+        fit = plain_fit(self.gaussians[0])
+        self.defensive = None
         if (may_condition or self.conditioning) and size > 1 and effective > FOR_CONDITIONING + size:
             fit = _conditional_if_better(fit, points, effective)
         self.fits, self.dof = _with_tails(fit, points, effective)
@@ -137,10 +175,12 @@ class AdaptationState:
         self.mixture_weights = weights / weights.sum()
         self.shift = 0.0
         for component, weight in enumerate(counts):
-            own, fit = points[nearest == component], self.fits[component]
+            own = points[nearest == component]
+            fit = self.fits[component]
             if weight * effective > FOR_COMPONENT + points.shape[1]:
                 self.gaussians[component], shift = updated(self.gaussians[component], own, weight * effective)
-                fit, self.shift = plain_fit(self.gaussians[component]), max(self.shift, shift)
+                fit = plain_fit(self.gaussians[component])
+                self.shift = max(self.shift, shift)
                 if weight * effective > FOR_COMPONENT_SHAPE:
                     fit = shaped(fit, inverse_all(fit, own)[0], weight * effective)
             self.fits[component] = fit._replace(log_weight=np.log(self.mixture_weights[component]))
@@ -151,38 +191,58 @@ class AdaptationState:
 
     def choose_transform(self, values: np.ndarray, effective: float, keep_logs: bool = False) -> None:
         """Take logs of the coordinates that are more Gaussian for it, and cut each circle opposite its draws."""
-        transform, able, self.transform_evidence = self.parameters.transform, self.parameters.bounded, effective
-        old = {"kinds": transform.kinds, "seams": transform.seams}
+        self.transform_evidence = effective
         values = values[:: 1 + len(values) // TRANSFORM_ROWS]
-        if PERIODIC in transform.kinds:
-            periods = np.where(transform.kinds == PERIODIC, transform.upper - transform.lower, 1)
-            turns = np.angle(np.exp(2j * np.pi * (values - transform.seams) / periods).mean(axis=0)) / (2 * np.pi) % 1
-            transform.seams = transform.seams + periods * (turns - 0.5) * (transform.kinds == PERIODIC)
-            self.gaussians[0] = self.gaussians[0]._replace(centre=unconstrain_all(transform, values)[0].mean(axis=0))
-        if not able.any():
-            return
-        transform.kinds = np.where(able, LOGARITHMIC, old["kinds"])
+        if PERIODIC in self.parameters.transform.kinds:
+            self._choose_seams(values)
+        if self.parameters.bounded.any():
+            self._choose_logs(values, keep_logs)
+
+    def _choose_seams(self, values: np.ndarray) -> None:
+        transform = self.parameters.transform
+        circle = transform.kinds == PERIODIC
+        periods = np.where(circle, transform.upper - transform.lower, 1)
+        mean_direction = np.exp(2j * np.pi * (values - transform.seams) / periods).mean(axis=0)
+        turns = np.angle(mean_direction) / (2 * np.pi) % 1  # from the old seam
+        transform.seams = transform.seams + periods * (turns - 0.5) * circle
+        self.gaussians[0] = self.gaussians[0]._replace(centre=unconstrain_all(transform, values)[0].mean(axis=0))
+
+    def _choose_logs(self, values: np.ndarray, keep_logs: bool) -> None:
+        transform = self.parameters.transform
+        bounded = self.parameters.bounded
+        old_kinds = transform.kinds
+        transform.kinds = np.where(bounded, LOGARITHMIC, old_kinds)
         logged, log_jacobians = unconstrain_all(transform, values)
-        transform.kinds = old["kinds"]
+        transform.kinds = old_kinds
         if not np.isfinite(logged).all():
             return
-        able = able & (log_jacobians.min(axis=0) < np.log(NEAR_A_BOUND * values.std(axis=0) + 1e-300))
-        chosen = _more_gaussian(values, logged, log_jacobians.mean(axis=0), able, old["kinds"] == LOGARITHMIC)
-        chosen = chosen | (keep_logs & (old["kinds"] == LOGARITHMIC))
-        kinds = np.where(old["kinds"] == PERIODIC, PERIODIC, np.where(chosen, LOGARITHMIC, IDENTITY))
-        if (kinds != old["kinds"]).any():
-            transform.kinds = kinds
-            points = unconstrain_all(transform, values)[0]
-            centre = points.mean(axis=0)
-            root = lower_root((points - centre) / np.sqrt(len(points)))
-            self.gaussians[0] = Gaussian(centre, root + 1e-9 * np.diag(points.std(axis=0)))
+
+        was_logged = old_kinds == LOGARITHMIC
+        is_near_a_bound = log_jacobians.min(axis=0) < np.log(NEAR_A_BOUND * values.std(axis=0) + 1e-300)
+        chosen = _more_gaussian(values, logged, log_jacobians.mean(axis=0), bounded & is_near_a_bound, was_logged)
+        if keep_logs:
+            chosen = chosen | was_logged
+        kinds = np.where(old_kinds == PERIODIC, PERIODIC, np.where(chosen, LOGARITHMIC, IDENTITY))
+        if (kinds == old_kinds).all():
+            return
+
+        # The old Gaussian means nothing in the new chart.
+        transform.kinds = kinds
+        points = unconstrain_all(transform, values)[0]
+        centre = points.mean(axis=0)
+        root = lower_root((points - centre) / np.sqrt(len(points)))
+        self.gaussians[0] = Gaussian(centre, root + 1e-9 * np.diag(points.std(axis=0)))
 
 
 def _more_gaussian(
     values: np.ndarray, logged: np.ndarray, log_jacobians: np.ndarray, able: np.ndarray, now: np.ndarray
 ) -> np.ndarray:
-    """Which coordinates to take logs of."""
-    size, both = values.shape[1], np.hstack([values, logged])
+    """Which coordinates to take logs of, among those that are `able`, so that a Gaussian fits best.
+
+    A choice costs the entropy of its Gaussian, in the user's units. `log_jacobians` are each coordinate's mean.
+    """
+    size = values.shape[1]
+    both = np.hstack([values, logged])
     spread = both.std(axis=0) + 1e-300
     both = (both - both.mean(axis=0)) / spread
     correlation = both.T @ both / len(both) + 1e-13 * np.eye(2 * size)
@@ -196,7 +256,8 @@ def _more_gaussian(
     least = cost(best)
     for i in np.flatnonzero(able) if size <= MOST_FLIPPED else ():
         if (trial := cost(other := best ^ (np.arange(size) == i))) < least:
-            best, least = other, trial
+            best = other
+            least = trial
     return best
 
 
@@ -208,8 +269,11 @@ def _log_likelihood(fit: Component, points: np.ndarray) -> float:
 def _conditional_if_better(straight: Component, points: np.ndarray, effective: float) -> Component:
     """Add conditioning variables while they help on draws that the fit has not seen."""
     seen = np.arange(len(points)) * STRETCHES // len(points) % FOLDS != 1
-    train, test, size = points[seen][:: 1 + len(points) // TRAINING_ROWS], points[~seen], points.shape[1]
-    ranked, conditioning = likely_conditioning(points, effective), np.empty(0, int)
+    train = points[seen][:: 1 + len(points) // TRAINING_ROWS]
+    test = points[~seen]
+    size = points.shape[1]
+    ranked = likely_conditioning(points, effective)
+    conditioning = np.empty(0, int)
     if not len(ranked):
         return straight
     best = _log_likelihood(conditional_fit(train, conditioning, effective, rough=True), test)
@@ -219,7 +283,8 @@ def _conditional_if_better(straight: Component, points: np.ndarray, effective: f
         scores = [_log_likelihood(fit, test) for fit in fits]
         if not max(scores) > best + LEAST_GAIN:
             break
-        best, conditioning = max(scores), others[int(np.argmax(scores))]
+        best = max(scores)
+        conditioning = others[int(np.argmax(scores))]
     if not len(conditioning):
         return straight
     fit = conditional_fit(points, conditioning, effective)

@@ -16,7 +16,9 @@ from ..core.native.structs import Indices, Matrix, Stack, Struct, Vector, alloca
 
 KNOTS = np.linspace(-3.5, 3.5, 8)  # one apart. A shape's slope is linear between them
 FEATURES = [1, 3, 6, 10]  # by number of conditioning variables: the terms of a quadratic in them
-STRAIGHT_BEYOND, KNEE = 4.5, 0.4  # in units of a conditioning variable's spread
+# In units of a conditioning variable's spread.
+STRAIGHT_BEYOND = 4.5  # a quadratic goes on as a line, so that it cannot run wild where there were no points
+KNEE = 0.4  # where an effect that is eased begins to fade
 SLOPES_PER_LOG = 16  # one logarithm serves a product of this many, which cannot yet overflow
 
 
@@ -108,7 +110,8 @@ def held_back(value: float) -> float:
 @inlined
 def add_variable(features: Vector, value: float, variable: int) -> None:
     """Fill in the terms that this conditioning variable brings: itself, and its products with those so far."""
-    first, held = (variable + 1) * (variable + 2) // 2, held_back(value)
+    first = (variable + 1) * (variable + 2) // 2
+    held = held_back(value)
     features[first] = value
     for other in range(variable):
         features[first + 1 + other] = held * held_back(features[(other + 1) * (other + 2) // 2])
@@ -124,7 +127,8 @@ def conditional(own: Transport, i: int) -> tuple[float, float, float]:
     if 0 < i <= own.conditioning:
         add_variable(own.features, eased(own.standard[i], own.easing[i - 1]), i - 1)
     known = min(i, own.conditioning)
-    count, interaction = (known + 1) * (known + 2) // 2, 0.0
+    count = (known + 1) * (known + 2) // 2
+    interaction = 0.0
     for k in range(count):
         interaction += own.features[k] * dot(own.weights[i, 1 + k], own.standard, i + 1)
     mean += dot(own.curves[i], own.features, count)
@@ -145,17 +149,20 @@ def curvature_of(slopes: Vector, knot: int, offset: float) -> float:
 @vectorised
 def forward(own: Transport, z: Vector, u: Vector) -> float:
     """Returns log |du / dz|."""
-    total, product = own.log_spread, 1.0
+    total = own.log_spread
+    product = 1.0
     for i in range(len(z)):
         shape = z[i]
         if own.shaped:
             knot = int(min(max(z[i] - KNOTS[0], 0.0), len(KNOTS) - 1.0))
-            offset, slope = z[i] - KNOTS[knot], own.slopes[i, knot]
+            offset = z[i] - KNOTS[knot]
+            slope = own.slopes[i, knot]
             curvature = curvature_of(own.slopes[i], knot, offset)
             shape = own.heights[i, knot] + offset * (slope + 0.5 * curvature * offset)
             product *= slope + curvature * offset
             if (i + 1) % SLOPES_PER_LOG == 0:
-                total, product = total + math.log(product), 1.0
+                total = total + math.log(product)
+                product = 1.0
         mean, scale, log_scale = conditional(own, i)
         own.standard[1 + i] = value = mean + scale * shape
         u[own.order[i]] = own.centre[i] + own.spread[i] * value
@@ -176,7 +183,8 @@ def inverse(own: Transport, u: Vector, z: Vector) -> float:
             knot = 0
             for k in range(1, len(KNOTS)):
                 knot += own.heights[i, k] <= shape
-            rise, slope = shape - own.heights[i, knot], own.slopes[i, knot]
+            rise = shape - own.heights[i, knot]
+            slope = own.slopes[i, knot]
             curvature = curvature_of(own.slopes[i], knot, rise)
             slope_there = math.sqrt(slope * slope + 2 * curvature * rise)
             z[i] = KNOTS[knot] + 2 * rise / (slope + slope_there)
@@ -192,7 +200,8 @@ def _inverse_all(own: Transport, u: Matrix, z: Matrix, log_jacobians: Vector) ->
 
 def inverse_all(fit: Component, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's z, and its log |du / dz|."""
-    noise, log_jacobians = np.empty(points.shape), np.empty(len(points))
+    noise = np.empty(points.shape)
+    log_jacobians = np.empty(len(points))
     _inverse_all(transport_of(fit), np.ascontiguousarray(points), noise, log_jacobians)
     return noise, log_jacobians
 

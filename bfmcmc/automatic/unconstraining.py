@@ -47,7 +47,8 @@ class Chart(NamedTuple):
 
 @inlined
 def _interval(transform: Unconstraining, v: Vector, i: int) -> tuple[float, float]:
-    low, high = transform.lower[i], transform.upper[i]
+    low = transform.lower[i]
+    high = transform.upper[i]
     for c in range(transform.cut_starts[i], transform.cut_starts[i + 1]):
         end = (transform.cut_limits[c] - dot(transform.cuts[c], v, i)) / transform.cuts[c, i]
         low, high = (low, min(high, end)) if transform.cuts[c, i] > 0 else (max(low, end), high)
@@ -59,14 +60,16 @@ def unconstrain(transform: Unconstraining, v: Vector, u: Vector) -> float:
     """Returns log |dv / du|, which is not finite on a bound."""
     total = 0.0
     for i in range(len(v)):
-        u[i], log_jacobian = v[i], 0.0
+        u[i] = v[i]
+        log_jacobian = 0.0
         if transform.kinds[i] == PERIODIC:
             u[i] = wrapped(v[i], transform.seams[i], transform.seams[i] + transform.upper[i] - transform.lower[i])
         elif transform.kinds[i] == LOGARITHMIC:
             low, high = _interval(transform, v, i)
             above = math.log(v[i] - low) if low > -math.inf else 0.0
             below = math.log(high - v[i]) if high < math.inf else 0.0
-            u[i], log_jacobian = above - below, above + below
+            u[i] = above - below
+            log_jacobian = above + below
             if high - low < math.inf:
                 log_jacobian -= math.log(high - low)
             if abs(u[i]) > FURTHEST:
@@ -83,7 +86,9 @@ def constrain(transform: Unconstraining, u: Vector, v: Vector) -> float:
     """Returns log |dv / du|, or -inf if no v has this u, as when it would round onto a bound."""
     total = 0.0
     for i in range(len(v)):
-        low, high, v[i] = -math.inf, math.inf, u[i]
+        low = -math.inf
+        high = math.inf
+        v[i] = u[i]
         if transform.kinds[i] == PERIODIC:
             if not 0 <= u[i] - transform.seams[i] <= transform.upper[i] - transform.lower[i]:
                 return -math.inf
@@ -157,7 +162,8 @@ def is_polytope(walls: Walls) -> bool:
 def transform_of(support: Constraints, walls: Walls) -> tuple[Unconstraining, np.ndarray]:
     """A transform that takes no logs yet, and which coordinates it could take them of."""
     lower, upper, periodic = (array[support.free] for array in (support.lower, support.upper, support.periodic))
-    size, cuts = len(lower), []
+    size = len(lower)
+    cuts = []
     for normal, limit, _ in [] if is_polytope(walls) else zip(*walls, strict=True):
         involved = np.flatnonzero(normal)
         for i in involved[::-1]:  # the later coordinates leave as much room as their bounds allow

@@ -21,11 +21,14 @@ TOO_SLOW = Finding(Kind.TOO_SLOW)
 
 def about_draws(state: AdaptationState, evaluator: Evaluator, values: np.ndarray) -> Iterator[Finding]:
     support = evaluator.support
-    transform, free, fit = state.parameters.transform, support.free, state.fits[0]
+    transform = state.parameters.transform
+    free = support.free
+    fit = state.fits[0]
     points, log_rooms = unconstrain_all(transform, values)
     draws = support.completed(values)
     # Mass that floats cannot tell from a bound is lost. A solved coordinate is only as fine as the terms of its sum.
-    rooms, sizes = np.minimum(draws - support.lower, support.upper - draws), np.abs(draws)
+    rooms = np.minimum(draws - support.lower, support.upper - draws)
+    sizes = np.abs(draws)
     rooms[:, free] = np.where(transform.kinds == LOGARITHMIC, np.exp(log_rooms), np.inf)
     if len(support.dependent):
         sizes[:, support.dependent] = np.abs(support.intercepts) + np.abs(values) @ np.abs(support.weights).T

@@ -37,12 +37,14 @@ def _autoregression(column: np.ndarray, n: int, most_lags: int) -> tuple[float, 
     """The asymptotic variance and the batch-means bias constant of a Yule-Walker fit."""
     centred = column - column.mean()
     g = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(most_lags + 1)]) / len(centred)
-    f, innovation = np.empty(0), g[0]
+    f = np.empty(0)
+    innovation = g[0]
     for order in range(1, most_lags + 1):
         partial = (g[order] - f @ g[order - 1 : 0 : -1]) / innovation if innovation > 0 else 0.0
         if abs(partial) <= 1.959964 / np.sqrt(n):
             break
-        f, innovation = np.append(f - partial * f[::-1], partial), innovation * (1 - partial**2)
+        f = np.append(f - partial * f[::-1], partial)
+        innovation = innovation * (1 - partial**2)
     lags = np.arange(1, len(f) + 1)
     variance = innovation * n / max(n - len(f) - 1, 1) / (1 - f.sum()) ** 2
     weighted = sum(f[i - 1] * (lags[:i] @ g[i - 1 :: -1]) for i in lags)
@@ -67,7 +69,8 @@ def batch_size(x: Any) -> int:
 
 def _batch_covariance(chain: np.ndarray, mean: np.ndarray, size: int) -> np.ndarray:
     """With batches of one row, this is the sample covariance."""
-    batches, p = len(chain) // size, chain.shape[1]
+    batches = len(chain) // size
+    p = chain.shape[1]
     means = chain if size == 1 else chain[: batches * size].reshape(batches, size, p).mean(axis=1)
     # In pieces, so that no centred copy of a long chain is made.
     pieces = (piece - mean for piece in np.array_split(means, 1 + means.size // 2**17))

@@ -15,7 +15,8 @@ ENOUGH_VARIANCE = 1.0  # of the log ratio; at 1 an approximate move is still acc
 CLEAR = 3.0  # standard errors from even odds, beyond which more flips would not change the decision
 UNSEEN_VARIANCE = 0.25  # what a factor adds while its coin has shown no heads on either side
 MOST_PASSES = 512
-HEADS_TO_SIZE, MOST_FLIPS_TO_SIZE = 8, 4_000  # of each coin, when the leaves are sized
+HEADS_TO_SIZE = 8  # of each coin, when the leaves are sized
+MOST_FLIPS_TO_SIZE = 4_000
 DEALS = 8
 
 
@@ -27,7 +28,9 @@ class Averaged(Factors):
 @inlined
 def _flip_both(own: Averaged, step: Step, index: int) -> None:
     """With common random numbers, so that most of the noise cancels."""
-    words, saved, totals = step.random.words, own.saved, own.totals[index]
+    words = step.random.words
+    saved = own.saved
+    totals = own.totals[index]
     for k in range(4):
         saved[k] = words[k]
     at_x = chance_of(own, step, index, X)
@@ -62,32 +65,39 @@ def approximate_log_odds(own: Averaged, step: Step, log_odds: float) -> float:
     for index in range(own.count):
         for column in range(own.totals.shape[1]):
             own.totals[index, column] = 0
-    done, passes = 0, FIRST_PASSES
+    done = 0
+    passes = FIRST_PASSES
     while True:
-        total, variance = log_odds, 0.0
+        total = log_odds
+        variance = 0.0
         for index in range(own.count):
             for _ in range(passes - done):
                 _flip_both(own, step, index)
             log_ratio, spread = _log_ratio_and_variance(own.totals[index])
-            total, variance = total + log_ratio, variance + spread
+            total = total + log_ratio
+            variance = variance + spread
         if variance <= ENOUGH_VARIANCE or total**2 > CLEAR**2 * variance or passes >= MOST_PASSES:
             return total
-        done, passes = passes, passes + (passes + 1) // 2
+        done = passes
+        passes = passes + (passes + 1) // 2
 
 
 @entry
 def measure_factors(own: Averaged, step: Step, means: Vector) -> None:
     """Each factor at x. A rare coin gets more flips, since it is the rare ones that set the cost."""
     for index in range(own.count):
-        heads, flips = 0.0, 0
+        heads = 0.0
+        flips = 0
         while heads < HEADS_TO_SIZE and flips < MOST_FLIPS_TO_SIZE:
-            heads, flips = heads + chance_of(own, step, index, X), flips + 1
+            heads = heads + chance_of(own, step, index, X)
+            flips = flips + 1
         means[index] = min(1.0, max(heads, 0.5) / flips)
 
 
 def cheapest_depth(means: np.ndarray, rng: np.random.Generator) -> int:
     """Each level of the tree doubles the visits to every leaf, and a leaf's rounds grow exponentially with its size."""
-    dealt, costs = rng.permuted(np.tile(np.log(means), (DEALS, 1)), axis=1), []
+    dealt = rng.permuted(np.tile(np.log(means), (DEALS, 1)), axis=1)
+    costs = []
     before = np.cumsum(dealt, axis=1) - dealt
     for depth in range(len(means).bit_length()):
         starts = np.arange(2**depth) * len(means) >> depth

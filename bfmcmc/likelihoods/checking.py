@@ -76,7 +76,8 @@ class _Pair:
 def _neighbour(pair: _Pair, pilot: list[Any], support: Constraints, point: np.ndarray, index: int) -> np.ndarray:
     """The point moved along one free coordinate, so far that a data set begins to tell the two apart."""
     usual = max(abs(point[support.free[index]]), 1.0)
-    step, best = 1e-3 * usual, point
+    step = 1e-3 * usual
+    best = point
     for _ in range(MOST_RESIZES):
         moves = (np.arange(len(support.free)) == index) * np.array([[2 * step], [-2 * step], [step], [-step]])
         ahead, behind, *others = support.completed(point[support.free] + moves)
@@ -88,7 +89,8 @@ def _neighbour(pair: _Pair, pilot: list[Any], support: Constraints, point: np.nd
                 break
             step /= 4
             continue
-        best, ignored = inside[0], spread < 1e-9
+        best = inside[0]
+        ignored = spread < 1e-9
         if spread > 0.7 * BEST_SPREAD or (ignored and step > usual / 4):
             break
         step *= 1.8
@@ -118,14 +120,18 @@ def _compare(pair: _Pair, here: np.ndarray, there: np.ndarray, trials: int) -> t
 
     forward, backward, levels = np.empty((3, trials))
     for trial in range(trials):
-        (first, at_home), (second, also_at_home) = pair.draw(here), pair.draw(there)
+        first, at_home = pair.draw(here)
+        second, also_at_home = pair.draw(there)
         abroad = pair.score(here, second)
-        forward[trial], backward[trial] = pair.score(there, first) - at_home, abroad - also_at_home
+        forward[trial] = pair.score(there, first) - at_home
+        backward[trial] = abroad - also_at_home
         levels[trial] = at_home - abroad
-    log_odds, worst = -(forward + backward), 0.0
+    log_odds = -(forward + backward)
+    worst = 0.0
     # The levels show a simulator that depends on a parameter which log_f ignores.
     for contrasts in (log_odds, levels):
-        evidence, seen = Evidence(), np.isfinite(log_odds)
+        evidence = Evidence()
+        seen = np.isfinite(log_odds)
         unit = math.sqrt(np.sum(contrasts[seen] ** 2) / trials) + 1e-9
         for odds, contrast in zip(log_odds[seen], contrasts[seen], strict=True):
             add_contrast(evidence, odds, contrast / unit)
@@ -162,10 +168,12 @@ def check_simulator(
     """
     from scipy.special import ndtr
 
-    trials, is_model = arguments.count(trials, "trials", 100), isinstance(simulator, Simulable)
+    trials = arguments.count(trials, "trials", 100)
+    is_model = isinstance(simulator, Simulable)
     if isinstance(simulator, Simulable):
         point = getattr(simulator, "initial", None) if point is None else point
-        support, data = support or getattr(simulator, "support", None), simulator.data
+        support = support or getattr(simulator, "support", None)
+        data = simulator.data
         simulator = Simulator(simulator.log_f, simulator.simulate)
     if not isinstance(simulator, Simulator):
         raise TypeError(f"check_simulator takes a Simulator(log_f, simulate) or a Truncated model, not {simulator!r}")

@@ -64,7 +64,8 @@ def _decide(tree: Tree, step: Step, log_odds: float) -> bool:
         j = int(uniform(step.random) * (i + 1))
         tree.dealt[i] = tree.dealt[j]
         tree.dealt[j] = i
-    tree.log_odds, tree.escaped = log_odds, False
+    tree.log_odds = log_odds
+    tree.escaped = False
     return tree.node(tree, step, 0, 0) and not tree.escaped
 
 
@@ -117,7 +118,8 @@ class Coins(Intractable):
 
     coin: Callable[..., Any]
     count: int
-    name, argument = "coins", "target_coin"
+    name = "coins"
+    argument = "target_coin"
 
     def __post_init__(self) -> None:
         arguments.function(self.coin, "coin")
@@ -130,7 +132,8 @@ class Coins(Intractable):
         return None if rule.is_barker else "Coins: only Barker's odds multiply when two decisions are merged"
 
     def fingerprint(self, point: np.ndarray, rng: np.random.Generator, data: Any) -> list[float]:
-        chances, last = [], data_for(self.coin, data)
+        chances = []
+        last = data_for(self.coin, data)
         for index in range(self.count - 1, -1, -math.ceil(self.count / MOST_FINGERPRINTED)):
             chances.append(chance := one_number(self.coin(point.copy(), index, rng, *last)))
             if not 0 <= chance <= 1 + COIN_ROUNDING:
@@ -155,7 +158,8 @@ class Coins(Intractable):
         return {"flips": np.array(own.flips), "depth": np.array(own.depth)}
 
     def conclude_warm_up(self, engine: Engine, own: Tree) -> Generator[None, None, Report]:
-        own.points[:], means = engine.point, np.empty(self.count)
+        own.points[:] = engine.point
+        means = np.empty(self.count)
         engine.guarded(measure_factors, own, engine.steps[0], means)
         self._set_depth(engine, own, cheapest_depth(means, engine.rng))
         yield

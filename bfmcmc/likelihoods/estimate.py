@@ -28,8 +28,10 @@ from ..core.native.jit import entry, kernel
 from ..core.native.structs import Vector
 
 # The sd of the log-estimate. Doucet et al. (2015) find it best near 1 for a good proposal, and 1.7 for a poor one.
-BEST_NOISE, MOST_NOISE = 1.0, 1.7
-PLACES, REPEATS = 12, 9  # where the noise is measured, and the estimates at each; they give it to about 7%
+BEST_NOISE = 1.0
+MOST_NOISE = 1.7
+PLACES = 12  # where the noise is measured
+REPEATS = 9  # estimates at each, which give it to about 7%
 NOISE_MARGIN = 0.15  # two of those errors, by which the noise must pass its limit to earn a warning
 SWEEPS_BETWEEN = 4
 BURN_IN = 40  # exact sweeps, in which the estimate that the chain holds takes on its stationary law
@@ -75,7 +77,8 @@ class Estimate(Intractable):
     """
 
     log_estimate: Callable[..., Any]
-    name, argument = "estimate", "log_density"
+    name = "estimate"
+    argument = "log_density"
 
     def __post_init__(self) -> None:
         arguments.function(self.log_estimate, "log_estimate")

@@ -122,7 +122,8 @@ class Simulator(Intractable):
     observed: Any = field(default=None, kw_only=True, repr=False)
     fixed_shape: bool = field(default=True, kw_only=True)
     exact: bool = field(default=True, kw_only=True)
-    name, argument = "exchange", "normaliser"
+    name = "exchange"
+    argument = "normaliser"
 
     def __post_init__(self) -> None:
         arguments.function(self.log_f, "log_f")
@@ -157,7 +158,8 @@ class Simulator(Intractable):
 
     def handling(self, engine: Engine, rule: Decision, remembered: Tuning) -> Handling:
         assert engine.problem.model is not None
-        data, expected = engine.problem.model.data, remembered.get("extent")
+        data = engine.problem.model.data
+        expected = remembered.get("extent")
         if not self.fixed_shape:
             expected = np.full(2, ANY_EXTENT)
         elif expected is None:

@@ -110,8 +110,10 @@ def _joined(log_pdf: Any, draw: Any, chances: Any, log_prior: Any, detects: bool
         return prior if prior == -np.inf else prior + score(x, own[0], own)
 
     def simulate(x: np.ndarray, rng: np.random.Generator, own: tuple[Any, ...]) -> np.ndarray:
-        dataset, filled = np.empty_like(own[0]), np.zeros(len(own[0]), np.bool_)
-        waiting, tries = np.arange(len(dataset)), 0
+        dataset = np.empty_like(own[0])
+        filled = np.zeros(len(own[0]), np.bool_)
+        waiting = np.arange(len(dataset))
+        tries = 0
         while len(waiting):
             done = len(dataset) - len(waiting)
             if tries > MOST_TRIES * (done + GRACE):
@@ -131,7 +133,8 @@ def _joined(log_pdf: Any, draw: Any, chances: Any, log_prior: Any, detects: bool
                 _as_rows(dataset),
                 filled,
             )
-            waiting, tries = waiting[~filled[waiting]], tries + len(rows)
+            waiting = waiting[~filled[waiting]]
+            tries = tries + len(rows)
         return dataset
 
     return compiled_if_all([log_prior, score], log_density), score, compiled_if_all([draw, chances], simulate)
@@ -184,9 +187,11 @@ class Truncated:
             raise ValueError(f"observed must hold one observation in each row, not shape {self.observed.shape}")
         if isinstance(kept, Support):
             region = _region_holding(kept, _as_rows(self.observed))
-            walls, chances = half_spaces(region), _chances_in_region(region.predicate or _anywhere)
+            walls = half_spaces(region)
+            chances = _chances_in_region(region.predicate or _anywhere)
         elif callable(kept):
-            walls, chances = (np.empty((0, 0)), np.empty(0)), _chances_of_detection(kept)
+            walls = (np.empty((0, 0)), np.empty(0))
+            chances = _chances_of_detection(kept)
         else:
             raise TypeError(f"kept must be a Support, such as Polygon(vertices), or a function, not {kept!r}")
         if log_prior is None:

@@ -36,7 +36,8 @@ def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> 
 
 def check_repeatable(problem: Problem, states: list[ChainState]) -> ChainState:
     """The first chain's state, with a finding if the density gives other values at the same point."""
-    model, state = problem.model, states[0]
+    model = problem.model
+    state = states[0]
     if model is None or model.is_estimated:
         return state
     values = [other.log_density for other in states if np.array_equal(other.point, state.point)]
@@ -53,7 +54,8 @@ def check_repeatable(problem: Problem, states: list[ChainState]) -> ChainState:
 def _is_noise(problem: Problem, point: np.ndarray, recorded: float, value: float) -> bool:
     """Whether the density differs about as much from itself."""
     assert problem.model is not None
-    values, rng = [value], np.random.default_rng(0)
+    values = [value]
+    rng = np.random.default_rng(0)
     for _ in range(REPEATS):
         # A solver that starts from its last solution repeats itself, unless it has been elsewhere since.
         elsewhere = problem.constraints.completed((point * rng.uniform(0.9, 1.1, len(point)))[problem.constraints.free])
@@ -84,7 +86,8 @@ def require_same_density(problem: Problem, state: ChainState) -> None:
 
 def check_block_density(problem: Problem, state: ChainState) -> None:
     """Each block's log-density must change as the full one does when that block alone moves."""
-    model, point = problem.model, state.point
+    model = problem.model
+    point = state.point
     if model is None or model.block_log_density is None:
         return
     rng = np.random.default_rng(0)
@@ -99,7 +102,8 @@ def check_block_density(problem: Problem, state: ChainState) -> None:
             moved[block] += sd * rng.standard_normal(len(block)) * 0.7**shrink
             if problem.constraints.violation(moved) or not np.isfinite(full_there := model.at(moved)):
                 continue
-            change, full_change = model.at(moved, number) - here, full_there - full_here
+            change = model.at(moved, number) - here
+            full_change = full_there - full_here
             size = 1 + abs(full_here) + abs(full_there) + abs(here)
             if not np.isfinite(change) or abs(change - full_change) > BLOCK_TOLERANCE * size:
                 raise ValueError(

@@ -56,7 +56,8 @@ class KernelParameters:
 
 class Engine:
     def __init__(self, problem: Problem, state: ChainState, stop: np.ndarray | None = None) -> None:
-        self.problem, self.start = problem, state
+        self.problem = problem
+        self.start = state
         self.stop = np.zeros(1, np.int64) if stop is None else stop
         self.raised: list[BaseException] = []
         self.halt: Halt | None = None
@@ -71,7 +72,8 @@ class Engine:
         self.parameters = KernelParameters()  # a proposal that tunes itself puts its own here
         problem.proposal.prepare(self, state.tuning)
         assert problem.model is not None
-        self.intractable, decision = problem.model.intractable, problem.rule.decision(self)
+        self.intractable = problem.model.intractable
+        decision = problem.rule.decision(self)
         self.handlings: dict[str, Handling] = {}
         for part in self.intractable:
             decision = self.handlings[part.name] = part.handling(self, decision, state.likelihood)
@@ -92,7 +94,8 @@ class Engine:
     def log_calls(self, log: CallLog) -> None:
         """From now on, the density's calls go through `log`."""
         assert self.problem.model is not None
-        self.log, target = log, self.target
+        self.log = log
+        target = self.target
         target.density = log.around(target.density)
         # A compiled one may be spared the whole point, which the log would read.
         if target.block_density.given and not calls.is_compiled(self.problem.model.block_log_density):
@@ -106,7 +109,8 @@ class Engine:
         return trial
 
     def _target(self, state: ChainState) -> Target:
-        model, constraints = self.problem.model, self.problem.constraints
+        model = self.problem.model
+        constraints = self.problem.constraints
         assert model is not None
         return Target(
             point=private(state.point),

@@ -18,7 +18,8 @@ CLIMB_REACH = 3  # reaches; enough for a coefficient to change its sign
 NOMINAL_BOUND = 500  # reaches; a bound further off than this stands for infinity
 OUTLINE = 12  # points across the range, besides those that double their distance from the mode
 FIRST_GRID = 48
-LEAST_RISE, RELATIVE_RISE = 0.5, 1e-3  # a rise is no solver's error if it passes this, plus this share of the depth
+LEAST_RISE = 0.5  # in log-density; a rise that passes it is no solver's error
+RELATIVE_RISE = 1e-3  # of the depth, which is added to that
 UNRESOLVED = 0.55  # a grid's departure from its own interpolation, in sd of its heights; noise gives 1
 EXTREMES = 20  # peaks and troughs of a grid that are tried
 MOST_DEPTH = 16.0  # below the known mode; even 1,000 sd away, such a mode moves the mean by 1e-4 sd
@@ -45,7 +46,8 @@ class Scan:
         bounds: tuple[np.ndarray, np.ndarray],
         most_calls: int = MOST_CALLS,
     ) -> None:
-        self.log_density, self.calls_left = log_density, most_calls
+        self.log_density = log_density
+        self.calls_left = most_calls
         self.sds = np.sqrt(np.diag(covariance))
         correlation = covariance / self.sds / self.sds[:, None]
         self.precision = np.linalg.inv(correlation + 1e-12 * np.eye(len(home)))
@@ -76,9 +78,12 @@ class Scan:
 
     def outward(self, index: int, first: float, points: int = OUTLINE, growth: float = 2.0) -> Iterator[np.ndarray]:
         """For each side, values from `first` away to near the range's end, in steps that grow up to a limit."""
-        centre, longest = self.home.point[index], max((self.upper[index] - self.lower[index]) / points, first)
+        centre = self.home.point[index]
+        longest = max((self.upper[index] - self.lower[index]) / points, first)
         for end in self.lower[index], self.upper[index]:
-            distances, distance, room = [], max(first, 1e-9 * longest), 0.995 * abs(end - centre)
+            distances = []
+            distance = max(first, 1e-9 * longest)
+            room = 0.995 * abs(end - centre)
             while distance < room:
                 distances.append(distance)
                 distance += min((growth - 1) * distance, longest)
@@ -86,13 +91,15 @@ class Scan:
 
     def lobe(self, index: int, points: int = OUTLINE) -> float | None:
         """The mode's half-width at half the depth of its surroundings, or None if the density falls steadily."""
-        centre, span = self.home.point[index], self.upper[index] - self.lower[index]
+        centre = self.home.point[index]
+        span = self.upper[index] - self.lower[index]
         stepped = self._is_stepped(index)
         sides = list(self.outward(index, min(3 * self.widths[index], span / OUTLINE if stepped else span), points))
         depths = [self.depths(index, values) for values in sides]
         with np.errstate(invalid="ignore"):
             rough = any((np.maximum.accumulate(side) - side > _least_rise(side)).any() for side in depths)
-        distances, depth = np.abs(np.concatenate(sides) - centre), np.concatenate(depths)
+        distances = np.abs(np.concatenate(sides) - centre)
+        depth = np.concatenate(depths)
         finite = depth[np.isfinite(depth)]
         if not (rough or (stepped and finite.any())):
             return None
@@ -104,10 +111,12 @@ class Scan:
 
     def _grid(self, index: int, lobe: float) -> tuple[np.ndarray, np.ndarray]:
         """Values and their depths. A gap is halved while the ground near it is rough and not yet resolved."""
-        low, high = self.lower[index], self.upper[index]
+        low = self.lower[index]
+        high = self.upper[index]
         values = low + (high - low) * (np.arange(FIRST_GRID) + 0.5) / FIRST_GRID
         values = np.concatenate([[low + (values[0] - low) / 50], values, [high - (high - values[-1]) / 50]])
-        depths, kept = self.depths(index, values), self.calls_left // 3  # for the climbs
+        depths = self.depths(index, values)
+        kept = self.calls_left // 3  # for the climbs
         if not np.isfinite(depths).any():
             return values, np.zeros(len(values))
         floor = max(depths[np.isfinite(depths)].max(), MOST_DEPTH)  # stands for zero density
@@ -126,7 +135,8 @@ class Scan:
             at = np.sort(at[np.argsort(-gaps[at] * np.minimum(errors[at], spread))[: self.calls_left - kept]])
             middles = values[at] + gaps[at] / 2
             found = np.nan_to_num(self.depths(index, middles), posinf=floor)
-            values, depths = np.insert(values, at + 1, middles), np.insert(depths, at + 1, found)
+            values = np.insert(values, at + 1, middles)
+            depths = np.insert(depths, at + 1, found)
 
     def axes(self, index: int) -> np.ndarray:
         """Rows that whiten the other coordinates while this one is held."""
@@ -147,7 +157,8 @@ class Scan:
                 if top.height >= max(site.height, ahead.height):
                     return top
         while ahead.height > site.height + 0.01:
-            site, ahead = ahead, self._stepped(ahead, step := 2 * step)
+            site = ahead
+            ahead = self._stepped(ahead, step := 2 * step)
         return max(site, ahead, key=_height)
 
     def _stepped(self, site: Site, step: np.ndarray) -> Site:
@@ -171,7 +182,8 @@ class Scan:
     def peaks(self, index: int, lobe: float) -> list[Site]:
         """The other modes along a coordinate that has a `lobe`, highest first."""
         values, depths = self._grid(index, lobe)
-        others, found = self.axes(index), [self.home]
+        others = self.axes(index)
+        found = [self.home]
 
         def is_new(site: Site) -> bool:
             places = np.searchsorted(values, [known.point[index] for known in (site, *found)])

@@ -15,7 +15,8 @@ def middle(support: Constraints) -> np.ndarray:
     """Values of the free coordinates that are clear of every bound and linear constraint."""
     if len(support.limits) or len(support.dependent):
         return largest_ball(walls_of(support))[0]
-    lower, upper = support.lower[support.free], support.upper[support.free]
+    lower = support.lower[support.free]
+    upper = support.upper[support.free]
     margin = np.minimum(upper / 2 - lower / 2, np.maximum(1, 1e-6 * np.abs(np.clip(0, lower, upper))))
     return np.clip(0, lower + margin, upper - margin)
 
@@ -54,8 +55,10 @@ def found_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """A random point of the support where the density is positive: near its middle if that will do."""
     assert problem.model is not None
     support = problem.constraints
-    centre, free = middle(support), support.free
-    lower, upper = support.lower[free], support.upper[free]
+    centre = middle(support)
+    free = support.free
+    lower = support.lower[free]
+    upper = support.upper[free]
     bounded = np.isfinite(upper - lower)
     room = np.minimum(centre - lower, upper - centre).clip(0, np.maximum(1, np.abs(centre)))
     between_walls = np.minimum(room, _reach(support, centre))

@@ -102,10 +102,14 @@ def place(step: Step, values: Vector) -> None:
     if step.leads:
         _place_and_complete(step, values)
     elif len(values) <= 2:  # with no loop to set up
-        point, index, last = step.target.point, step.index, np.uint64(len(values) - 1)
-        point[np.uint64(index[0])], point[np.uint64(index[last])] = values[0], values[last]
+        point = step.target.point
+        index = step.index
+        last = np.uint64(len(values) - 1)
+        point[np.uint64(index[0])] = values[0]
+        point[np.uint64(index[last])] = values[last]
     else:
-        point, index = step.target.point, step.index
+        point = step.target.point
+        index = step.index
         for i in range(len(values)):
             point[np.uint64(index[i])] = values[i]
 

@@ -43,7 +43,8 @@ def _update(chain: Chain, step: Step) -> None:
         step.rounds = 0
         accepted = chain.decision.decide(chain.decision, step, log_odds)
     else:  # no rule could accept, and a user's coin may not be defined out there
-        step.rounds, accepted = chain.least_loops, False
+        step.rounds = chain.least_loops
+        accepted = False
 
     if accepted:
         place(step, step.y)
@@ -59,7 +60,9 @@ def _update(chain: Chain, step: Step) -> None:
 
 @inlined
 def _read_block(step: Step) -> None:
-    target, x, index = step.target, step.x, step.index
+    target = step.target
+    x = step.x
+    index = step.index
     x[0] = target.point[np.uint64(index[0])]
     for i in range(1, len(x)):
         x[i] = target.point[np.uint64(index[i])]
@@ -77,18 +80,22 @@ def _refresh_log_density(target: Target) -> None:
     exact = evaluate(target, target.density)
     if not abs(target.log_density - exact) <= BLOCK_TOLERANCE * target.rounding:
         raise Unsound(BAD_BLOCK_DENSITY)
-    target.log_density, target.rounding = exact, 0.0
+    target.log_density = exact
+    target.rounding = 0.0
 
 
 @inlined
 def _keep(chain: Chain) -> None:
-    target, row = chain.target, np.uint64(chain.kept)
+    target = chain.target
+    row = np.uint64(chain.kept)
     if target.block_density.given and target.rounding > 0:
         _refresh_log_density(target)
     copy(target.point, chain.draws[row])
-    chain.kept_log_density[row], chain.kept_loops[row] = target.log_density, chain.peak_loops
+    chain.kept_log_density[row] = target.log_density
+    chain.kept_loops[row] = chain.peak_loops
     chain.kept += 1
-    chain.keep_in, chain.peak_loops = chain.thin, 0
+    chain.keep_in = chain.thin
+    chain.peak_loops = 0
 
 
 @vectorised

@@ -80,7 +80,8 @@ def wrapped(value: float, lower: float, upper: float) -> float:
 @vectorised
 def complete(target: Target) -> None:
     """After a move, wrap the periodic coordinates, and bring the dependent ones back onto their planes."""
-    point, free = target.point, target.free_values
+    point = target.point
+    free = target.free_values
     for i in target.periodic:
         point[i] = wrapped(point[i], target.lower[i], target.upper[i])
     for k in range(len(free)):

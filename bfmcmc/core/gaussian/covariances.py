@@ -37,12 +37,14 @@ def unpacked(tuning: Tuning, number: int, size: int) -> np.ndarray:
 
 class Covariances(KernelParameters):
     def __init__(self, engine: Engine, tuning: Tuning) -> None:
-        self.steps, sizes = engine.steps, engine.sizes
+        self.steps = engine.steps
+        sizes = engine.sizes
         self.starts = np.cumsum(sizes) - sizes
         self.sd = self.steps.split("sd", np.ones(sizes.sum()), sizes)
         self.anchors = self.steps.split("anchor", tuning["anchors"], sizes)
         self.scales = self.steps.column("scale")
-        self.scales[:], self.steps.column("reorder_in")[:] = tuning["scales"], tuning["reorder_in"]
+        self.scales[:] = tuning["scales"]
+        self.steps.column("reorder_in")[:] = tuning["reorder_in"]
         self.always_matrices = engine.problem.rule.needs_matrices
         self.each = [unpacked(tuning, number, size) for number, size in enumerate(sizes)]
         for number, cov in enumerate(self.each):
@@ -50,7 +52,8 @@ class Covariances(KernelParameters):
         self.packed: Tuning | None = None
 
     def set(self, number: int, cov: np.ndarray) -> None:
-        self.each[number], self.packed = cov, None
+        self.each[number] = cov
+        self.packed = None
         self.sd[self.starts[number] :][: len(cov)] = np.sqrt(variances(cov))
         self.steps.column("dense")[number] = cov.ndim == 2
         if cov.ndim == 2 or self.always_matrices:

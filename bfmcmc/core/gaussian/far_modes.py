@@ -20,7 +20,8 @@ from .covariances import Covariances
 from .tuning import PATIENCE
 
 SHORTENED = 0.5  # of the given jump, in some direction
-PROBES, MOST_PROBES = 100, 1_000  # for a block, and for all
+PROBES = 100  # for a block
+MOST_PROBES = 1_000  # for all blocks
 TRIAL_SWEEPS = 250
 VALLEY = 2.0  # in log-density
 NEGLIGIBLE = 10.0  # a mode this far below the chain's usual log-density
@@ -75,7 +76,8 @@ class _ValleyCrossing:
         problem = dataclasses.replace(engine.problem, loop_cap=min(PATIENCE, engine.problem.loop_cap))
         stream = state_of(np.random.SFC64(self.rng.integers(2**63)))
         state = dataclasses.replace(engine.start, point=point, log_density=level, tuning=tuning, generator=stream)
-        aside, trace = engine.aside(problem, state), Trace.zeros(TRIAL_SWEEPS, problem.dimension)
+        aside = engine.aside(problem, state)
+        trace = Trace.zeros(TRIAL_SWEEPS, problem.dimension)
         aside.record_into(trace, 1)
         try:
             aside.run(TRIAL_SWEEPS)
@@ -85,7 +87,8 @@ class _ValleyCrossing:
 
     def loses_a_mode(self, level: float, point: np.ndarray, tuned: Tuning, restored: Tuning) -> bool:
         here = self.engine.point.copy(), self.engine.target.log_density
-        near, far = self.trial(*here, tuned), self.trial(point, level, tuned).part(slice(TRIAL_SWEEPS // 2, None))
+        near = self.trial(*here, tuned)
+        far = self.trial(point, level, tuned).part(slice(TRIAL_SWEEPS // 2, None))
         if far.log_density.mean() < near.log_density.mean() - NEGLIGIBLE:
             return False
         spread = np.maximum(near.draws.std(axis=0) + far.draws.std(axis=0), 1e-300)
@@ -99,7 +102,8 @@ class _ValleyCrossing:
 
 def keep_far_modes(engine: Engine, given: list[np.ndarray]) -> list[int]:
     """`given` holds each block's covariance before warm-up. Returns the blocks that got theirs back."""
-    covariances, search = Covariances.of(engine), _ValleyCrossing(engine)
+    covariances = Covariances.of(engine)
+    search = _ValleyCrossing(engine)
     tuned = [scale**2 * cov for scale, cov in zip(covariances.scales, covariances.each, strict=True)]
     shortened = [number for number, cov in enumerate(tuned) if shortest_stretch(cov, given[number]) < SHORTENED]
     kept = []
@@ -108,7 +112,9 @@ def keep_far_modes(engine: Engine, given: list[np.ndarray]) -> list[int]:
         found = list(search.beyond_a_valley(number, given[number], probes))
         if not found:
             continue
-        before, scale, cov = covariances.tuning(), covariances.scales[number], covariances.each[number]
+        before = covariances.tuning()
+        scale = covariances.scales[number]
+        cov = covariances.each[number]
         covariances.scales[number] = 1
         covariances.set(number, given[number])
         try:

@@ -71,7 +71,9 @@ def begin_update(step: Jump) -> None:
 @vectorised
 def order_by_risk(step: Jump, centre: Vector, order: Indices, clearance: Vector) -> None:
     """Rank the coordinates by `clearance`: their distance to a bound, in units of `sd`."""
-    lower, upper, sd = step.lower, step.upper, step.sd
+    lower = step.lower
+    upper = step.upper
+    sd = step.sd
     for i in range(len(centre)):
         clearance[i] = min(centre[i] - lower[i], upper[i] - centre[i]) / sd[i]
     for i in range(len(centre)):
@@ -95,9 +97,11 @@ def cholesky(covariance: Matrix, order: Indices, factor: Stack, row: Vector, lan
     for j in range(count):
         for k in range(j):
             row[k] = entry_of(factor, j, k)
-        covariances, inverse_root = covariance[order[j]], 0.0
+        covariances = covariance[order[j]]
+        inverse_root = 0.0
         for panel in range(j // LANES, (count + LANES - 1) // LANES):
-            first, column = panel * LANES, factor[np.uint64(panel), j]
+            first = panel * LANES
+            column = factor[np.uint64(panel), j]
             panel_product(lanes, factor[np.uint64(panel)], row, j)
             if first <= j:
                 pivot = covariances[order[j]] - lanes[j - first]
@@ -112,23 +116,29 @@ def cholesky(covariance: Matrix, order: Indices, factor: Stack, row: Vector, lan
 
 @kernel
 def reorder(step: Jump) -> None:
-    own, size = step.correlated, len(step.x)
+    own = step.correlated
+    size = len(step.x)
     step.reorder_in -= 1
     if step.reorder_in <= 0:
         copy(step.x, step.anchor)
-        step.reorder_in, step.factorised = 4 * size, False  # rare enough to hide the cubic cost
+        step.reorder_in = 4 * size  # rare enough to hide the cubic cost
+        step.factorised = False
     if not step.factorised:
         order_by_risk(step, step.anchor, own.order, own.values)
         cholesky(own.covariance, own.order[:size], own.factor, own.values, own.lanes)
         for k in range(size):
-            own.lower[k], own.upper[k] = step.lower[own.order[k]], step.upper[own.order[k]]
+            own.lower[k] = step.lower[own.order[k]]
+            own.upper[k] = step.upper[own.order[k]]
         step.factorised = True
 
 
 @kernel
 def draw_correlated(step: Jump, centre: Vector, out: Vector, stop_outside: bool) -> bool:
-    own, size = step.correlated, len(out)
-    noise, values, order = upcoming_normals(step.random, len(own.values)), own.values, own.order
+    own = step.correlated
+    size = len(out)
+    noise = upcoming_normals(step.random, len(own.values))
+    values = own.values
+    order = own.order
     for panel in range(len(own.factor)):
         first = panel * LANES
         panel_product(values[np.uint64(first) :], own.factor[panel], noise, min(first + LANES, size))

@@ -47,7 +47,8 @@ def draw_between(random: Random, low: float, high: float) -> float:
     """A draw from any interval, by whichever envelope of Robert (1995) fits it."""
     sign = 1.0
     if high < 0:
-        low, high, sign = -high, -low, -1.0
+        low, high = -high, -low
+        sign = -1.0
     nearest = max(low, 0.0)
     while True:
         if (high - low) * max(nearest, 1.0) < 2:
@@ -58,6 +59,7 @@ def draw_between(random: Random, low: float, high: float) -> float:
             value = low - math.log1p(-uniform(random)) / rate
             log_chance = -0.5 * (value - rate) ** 2
         else:
-            value, log_chance = normal(random), 0.0
+            value = normal(random)
+            log_chance = 0.0
         if low <= value <= high and uniform(random) < math.exp(log_chance):
             return sign * value

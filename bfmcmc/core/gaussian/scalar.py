@@ -24,7 +24,9 @@ def _inside(step: Jump, value: float) -> bool:
 @inlined
 def _skip_early_misses(step: Jump, x: float, sd: float) -> int:
     """Use up the first few variates in stock that would miss, without a branch to mispredict."""
-    random, misses, all_missed = step.random, 0, True
+    random = step.random
+    misses = 0
+    all_missed = True
     if random.used + LOOK_AHEAD <= len(random.stock) and step.loop_cap > LOOK_AHEAD:
         for k in range(LOOK_AHEAD):
             all_missed &= not _inside(step, x + sd * random.stock[np.uint64(random.used + k)])
@@ -35,7 +37,8 @@ def _skip_early_misses(step: Jump, x: float, sd: float) -> int:
 
 @kernel
 def propose(step: Jump) -> float:
-    x, sd = step.x[0], step.scale * step.sd[0]
+    x = step.x[0]
+    sd = step.scale * step.sd[0]
     tries = 1 + _skip_early_misses(step, x, sd)
     y = x + sd * normal(step.random)
     while not _inside(step, y):
@@ -43,12 +46,14 @@ def propose(step: Jump) -> float:
         if tries > step.loop_cap:
             raise Stuck("no proposal landed inside the support")
         y = x + sd * normal(step.random)
-    step.y[0], step.tries = y, step.tries + tries
+    step.y[0] = y
+    step.tries = step.tries + tries
     step.log_y = log_target(step, step.y)
     return step.log_y - step.target.log_density
 
 
 @kernel
 def coin(step: Jump, side: bool) -> bool:
-    x, y = step.x[0], step.y[0]
+    x = step.x[0]
+    y = step.y[0]
     return _inside(step, (x if side == Y else y) + step.scale * step.sd[0] * normal(step.random))

@@ -43,7 +43,8 @@ class Workspace(Struct):
 
 
 def workspace(size: int, samples: int, random: Random) -> Workspace:
-    width, lanes = padded(size), padded(samples)
+    width = padded(size)
+    lanes = padded(samples)
     return Workspace(
         random=random,
         sample_count=samples,
@@ -70,10 +71,12 @@ def _solve_for_shifts(covariance: Matrix, work: Workspace) -> None:
     for _ in range(500):
         largest_step = 0.0
         for k in range(work.count):
-            i, root = work.order[k], entry_of(work.factor, k, k)
+            i = work.order[k]
+            root = entry_of(work.factor, k, k)
             guess = work.pull[i] * root
             centre = _dot(covariance[i], work.pull) / root - guess
-            low, high = work.low[k] - centre, work.high[k] - centre
+            low = work.low[k] - centre
+            high = work.high[k] - centre
             mean, shrinkage = (0.0, 0.0) if min(-low, high) > UNFELT else mean_and_shrinkage(low, high)
             step = (mean - guess) / (1 + shrinkage * (covariance[i, i] / (root * root) - 1))
             work.pull[i] += step / root
@@ -92,7 +95,9 @@ def _solve_for_shifts(covariance: Matrix, work: Workspace) -> None:
 @vectorised
 def _start_coordinate(work: Workspace, lower: float, upper: float) -> None:
     """Find each sample's chance of its interval, and try a plain normal in it."""
-    means, chances, samples = work.means, work.chances, work.sample_count
+    means = work.means
+    chances = work.chances
+    samples = work.sample_count
     for sample in range(samples):
         chances[sample] = 1.0
     for limit, sign in ((lower, 1.0), (upper, -1.0)):
@@ -106,14 +111,23 @@ def _start_coordinate(work: Workspace, lower: float, upper: float) -> None:
 @vectorised
 def _draw_coordinate(work: Workspace, k: int) -> None:
     """Draw coordinate k of every sample, and update the samples' weights."""
-    means, chances, values, masses, log_weights = work.means, work.chances, work.values, work.masses, work.log_weights
-    samples, shift, inverse_root = work.sample_count, work.shift[k], 1 / entry_of(work.factor, k, k)
-    row, factor, panels = work.row, work.factor, work.samples
+    means = work.means
+    chances = work.chances
+    values = work.values
+    masses = work.masses
+    log_weights = work.log_weights
+    samples = work.sample_count
+    shift = work.shift[k]
+    inverse_root = 1 / entry_of(work.factor, k, k)
+    row = work.row
+    factor = work.factor
+    panels = work.samples
     for j in range(k):
         row[j] = entry_of(factor, k, j) * inverse_root
     for panel in range(len(panels)):
         panel_product(means[panel * LANES :], panels[panel], row, k)
-    lower, upper = work.low[k] - shift, work.high[k] - shift
+    lower = work.low[k] - shift
+    upper = work.high[k] - shift
     _start_coordinate(work, lower, upper)
 
     unsettled = 0
@@ -121,10 +135,12 @@ def _draw_coordinate(work: Workspace, k: int) -> None:
         inside = (lower - means[sample] <= values[sample]) & (values[sample] <= upper - means[sample])
         unsettled += (chances[sample] < EASY_MASS) | (not inside)
     for sample in range(samples if unsettled else 0):
-        low, high = lower - means[sample], upper - means[sample]
+        low = lower - means[sample]
+        high = upper - means[sample]
         if chances[sample] < EASY_MASS:
             log_weights[sample] += log_interval(low, high)
-            chances[sample], values[sample] = 1.0, draw_between(work.random, low, high)
+            chances[sample] = 1.0
+            values[sample] = draw_between(work.random, low, high)
         while not low <= values[sample] <= high:
             values[sample] = normal(work.random)
 
@@ -146,7 +162,8 @@ def _move_masses_to_logs(work: Workspace) -> None:
 
 @inlined
 def _log_mean_weight(work: Workspace) -> float:
-    largest, total = -math.inf, 0.0
+    largest = -math.inf
+    total = 0.0
     for sample in range(work.sample_count):
         largest = max(largest, work.log_weights[sample])
     for sample in range(work.sample_count):
@@ -164,13 +181,16 @@ def estimate_log_normaliser(work: Workspace, step: Jump, centre: Vector) -> floa
         work.count += 1
     cholesky(covariance, work.order[: work.count], work.factor, work.row, step.correlated.lanes)
     for k in range(work.count):
-        i, sd = work.order[k], step.scale * entry_of(work.factor, k, k)
-        work.low[k], work.high[k] = (step.lower[i] - centre[i]) / sd, (step.upper[i] - centre[i]) / sd
+        i = work.order[k]
+        sd = step.scale * entry_of(work.factor, k, k)
+        work.low[k] = (step.lower[i] - centre[i]) / sd
+        work.high[k] = (step.upper[i] - centre[i]) / sd
         work.row[k] = 0.0
     _solve_for_shifts(covariance, work)
 
     for sample in range(work.sample_count):
-        work.masses[sample], work.log_weights[sample] = 1.0, 0.0
+        work.masses[sample] = 1.0
+        work.log_weights[sample] = 0.0
     for k in range(work.count):
         _draw_coordinate(work, k)
         if k % SAFE_FACTORS == SAFE_FACTORS - 1 or k == work.count - 1:

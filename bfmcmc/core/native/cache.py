@@ -13,7 +13,8 @@ class CheckedFiles:
     """Keeps a checksum with each entry, since damaged machine code may still unpickle, and would then be run."""
 
     def __init__(self, files: Any) -> None:
-        self.files, self.flush = files, files.flush
+        self.files = files
+        self.flush = files.flush
 
     def save(self, key: Any, entry: Any) -> None:
         content = dumps((key, entry))

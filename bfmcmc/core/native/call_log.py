@@ -52,7 +52,9 @@ def _key(point: Vector, block: int) -> int:
 @inlined
 def _begin_entry(log: LogMemory, number: int, key: int, point: Vector, block: int) -> None:
     """Later entries go, since the chain has left the path that they are from."""
-    log.values[number], log.keys[number], log.counters[HELD] = math.nan, key, number + 1
+    log.values[number] = math.nan
+    log.keys[number] = key
+    log.counters[HELD] = number + 1
     for row in range(WITNESSES):
         if number + 1 == WITNESS_STRIDE**row:
             copy(point, log.witnesses[row])
@@ -62,8 +64,10 @@ def _begin_entry(log: LogMemory, number: int, key: int, point: Vector, block: in
 
 @entry
 def _logged_call(own: LoggedFunction, pointer: Any) -> float:
-    log, point = own.log, view_of(pointer, own.size)
-    counters, number = log.counters, log.counters[ASKED]
+    log = own.log
+    point = view_of(pointer, own.size)
+    counters = log.counters
+    number = log.counters[ASKED]
     counters[ASKED] += 1
     recorded = log.recording and number < len(log.keys)
     if recorded:
@@ -75,7 +79,8 @@ def _logged_call(own: LoggedFunction, pointer: Any) -> float:
             return log.values[number]
     copy(point, log.point)
     counters[MADE] += 1
-    counters[RUNNING], own.inner.block = 1, own.block
+    counters[RUNNING] = 1
+    own.inner.block = own.block
     value = call(own.inner, point)
     counters[RUNNING] = 0
     if recorded:
@@ -137,7 +142,8 @@ class CallLog:
         self.memory.counters[RUNNING] = 0
 
     def saved(self) -> SavedLog:
-        memory, held = self.memory, self.held
+        memory = self.memory
+        held = self.held
         if not held:
             return {}
         witnesses = memory.witnesses[: (WITNESS_STRIDE ** np.arange(WITNESSES) <= held).sum()]

@@ -263,7 +263,9 @@ def _relay(bound: UserFunction, function: Any, form: Form, rng: Any, data: Any, 
         kind.from_address(bound.address + 8 * bound._layout[name][0])
         for name, kind in (("size", ctypes.c_int64), ("result", ctypes.c_double))
     )
-    body, first, second = form.wrap(function), bound.first, bound.second
+    body = form.wrap(function)
+    first = bound.first
+    second = bound.second
 
     def relay(block: int) -> int:
         try:

@@ -34,7 +34,8 @@ def extent(dataset: Any) -> tuple[int, int]:
 @overload(extent)
 def _compiled_extent(dataset: Any) -> Any:
     def of_tuple(dataset: Any) -> tuple[int, int]:
-        first, rest = extent(dataset[0]), extent(dataset[1:])
+        first = extent(dataset[0])
+        rest = extent(dataset[1:])
         return first[0] + rest[0], first[1] + rest[1]
 
     def of_nothing(dataset: Any) -> tuple[int, int]:

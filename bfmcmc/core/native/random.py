@@ -124,15 +124,25 @@ def fill_with_normals(random: Random, out: Vector) -> None:
         word, a, b, c, counter = _step(a, b, c, counter)
         out[i], certain = _candidate(word)
         if not certain:
-            state[0], state[1], state[2], state[3] = a, b, c, counter
+            state[0] = a
+            state[1] = b
+            state[2] = c
+            state[3] = counter
             out[i] = _normal_from(random, word)
-            a, b, c, counter = state[0], state[1], state[2], state[3]
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+            a = state[0]
+            b = state[1]
+            c = state[2]
+            counter = state[3]
+    state[0] = a
+    state[1] = b
+    state[2] = c
+    state[3] = counter
 
 
 @internal
 def _restock(random: Random) -> None:
-    stock, spare = random.stock, len(random.stock) - random.used
+    stock = random.stock
+    spare = len(random.stock) - random.used
     for i in range(spare):
         stock[i] = stock[random.used + i]
     random.refill(random, stock[spare:])

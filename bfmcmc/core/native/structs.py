@@ -6,6 +6,7 @@ the contents of arrays. A subclass adds fields, and serves wherever its base doe
 """
 
 import collections.abc
+import ctypes
 import functools
 import math
 from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
@@ -28,11 +29,19 @@ STRUCTS = (StructType, CallableStructType)
 NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean, None: types.none, type(None): types.none}
 
 
+def address_of(array: np.ndarray) -> int:
+    """As `array.ctypes.data`, which is three times as slow. Laying out a chain asks for hundreds."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):  # it is read-only or empty
+        return array.ctypes.data
+
+
 def allocate(shape: Any, dtype: Any = np.float64) -> np.ndarray:
     """Zeros on cache lines of their own, so that chains on different threads never share one."""
     size = int(math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 2 * CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % CACHE_LINE
+    start = -address_of(raw) % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
@@ -45,7 +54,8 @@ def private(values: Any) -> np.ndarray:
 
 
 def _compiled_type(hint: Any) -> Any:
-    origin, parts = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    parts = get_args(hint)
     if origin is Annotated:
         return types.Array(getattr(types, parts[1].__name__), parts[2], "C")
     if origin is list:
@@ -86,7 +96,7 @@ class Struct:
     def __init__(self, _words: np.ndarray | None = None, /, **values: Any) -> None:
         require_compiler()
         words = allocate(self._size, np.int64) if _words is None else _words
-        vars(self).update(_words=words, _floats=words.view(np.float64), address=words.ctypes.data)
+        vars(self).update(_words=words, _floats=words.view(np.float64), address=address_of(words))
         self.set(**values)
 
     def set(self, **values: Any) -> None:
@@ -116,7 +126,11 @@ class Struct:
                 vars(self)[f"_{name}_addresses"] = array
             else:
                 array = value = np.ascontiguousarray(value, kind.dtype.name)
-            self._words[word : word + 1 + kind.ndim] = array.ctypes.data, *array.shape
+            if array.ndim != kind.ndim:
+                raise ValueError(f"{name} must have {kind.ndim} axes, not shape {array.shape}")
+            self._words[word] = address_of(array)
+            for place, length in enumerate(array.shape, word + 1):
+                self._words[place] = length
         elif family is FunctionType:
             self._words[word] = value if isinstance(value, int) else _kernel_address(value)
         elif family in STRUCTS:
@@ -131,7 +145,8 @@ class Table:
     """Many structs of one kind, side by side in memory, whose fields can be set a column at a time."""
 
     def __init__(self, kind: type[Struct], count: int) -> None:
-        self._kind, self._words = kind, allocate((count, kind._size), np.int64)
+        self._kind = kind
+        self._words = allocate((count, kind._size), np.int64)
         self._rows: dict[int, Any] = {}
         self._shared: dict[str, Any] = {}
         self._parts: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
@@ -167,6 +182,7 @@ class Table:
         word, kind = self._kind._layout[name]
         values = private(np.asarray(values, kind.dtype.name))
         starts = np.cumsum(sizes) - sizes if starts is None else np.broadcast_to(starts, len(self))
-        self._words[:, word], self._words[:, word + 1] = values.ctypes.data + values.itemsize * starts, sizes
+        self._words[:, word] = address_of(values) + values.itemsize * starts
+        self._words[:, word + 1] = sizes
         self._parts[name] = values, starts, sizes
         return values

@@ -27,9 +27,11 @@ class Humped(Random):
 def _fill_with_humps(random: Humped, out: Vector) -> None:
     """An even mix of two normals, at -hump and +hump, with variance 1 in all."""
     fill_with_normals(random, out)
-    hump, width = random.hump, math.sqrt(1 - random.hump**2)
+    hump = random.hump
+    width = math.sqrt(1 - random.hump**2)
     for first in range(0, len(out), 64):
-        signs, part = next_word(random.words), out[first : first + 64]  # one word holds 64 fair coins
+        signs = next_word(random.words)  # one word holds 64 fair coins
+        part = out[first : first + 64]
         for i in range(len(part)):
             part[i] = width * part[i] + (hump if (signs >> np.uint64(i)) & np.uint64(1) else -hump)
 

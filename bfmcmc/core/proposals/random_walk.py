@@ -20,7 +20,8 @@ from ..native.jit import kernel
 from ..rules import Metropolis
 from ..supports import Support
 
-SCOUTING_WINDOWS, MOST_SCOUTING_WINDOWS = 25, 100
+SCOUTING_WINDOWS = 25
+MOST_SCOUTING_WINDOWS = 100
 MOST_SCOUTED = 50  # coordinates; scouting calls the density once a sweep for each
 
 
@@ -66,7 +67,9 @@ def warm_up_walk(engine: Engine, tuning: Generator[None, None, Fit]) -> Generato
 
 def scout(engine: Engine) -> None:
     """Find each coordinate's own scale by moving one at a time, which joint moves are slow to reveal."""
-    problem, size, covariances = engine.problem, engine.problem.dimension, Covariances.of(engine)
+    problem = engine.problem
+    size = engine.problem.dimension
+    covariances = Covariances.of(engine)
     numbers = [number for number, cov in enumerate(covariances.each) if cov.ndim == 1 and len(cov) > 1]
     if not numbers or problem.warmup < SCOUTING_WINDOWS * SHORTEST_WINDOW or size > MOST_SCOUTED:
         return
@@ -95,7 +98,8 @@ def scout(engine: Engine) -> None:
         accepted, loops = run_window(ahead, Trace.zeros(SHORTEST_WINDOW, size))
         grown = Covariances.of(ahead).scales * np.exp(tuner.step(accepted / SHORTEST_WINDOW, loops))
         Covariances.of(ahead).scales[:] = grown.clip(least, 1e100)
-    engine.point[:], engine.target.log_density = ahead.point, ahead.target.log_density
+    engine.point[:] = ahead.point
+    engine.target.log_density = ahead.target.log_density
     engine.target.calls += ahead.target.calls
     for number in numbers:
         block = problem.blocks[number]

@@ -43,7 +43,8 @@ class Landscape(Jump):
 
 @inlined
 def _level(step: Landscape, log_density: float) -> float:
-    gap, larger = abs(log_density - step.log_epsilon), max(log_density, step.log_epsilon)
+    gap = abs(log_density - step.log_epsilon)
+    larger = max(log_density, step.log_epsilon)
     return larger + math.log1p(rare_exp(-gap)) if gap < ROUNDS_TO_NOTHING else larger
 
 
@@ -55,7 +56,8 @@ def _log_capped_ratio(top: float, bottom: float) -> float:
 
 @internal
 def _jump_as_given(step: Landscape, centre: Vector, out: Vector) -> None:
-    factor, size = step.given_factor, len(out)
+    factor = step.given_factor
+    size = len(out)
     for i in range(size):
         out[i] = normal(step.random)
     for i in range(size - 1, -1, -1):  # a row needs only the normals up to its own

@@ -41,7 +41,8 @@ def _coin(step: Jump, side: bool) -> bool:
 @kernel
 def _log_chance(step: Jump, side: bool) -> float:
     """For a box whose bounded coordinates are uncorrelated."""
-    centre, total = centre_of(step, side), 0.0
+    centre = centre_of(step, side)
+    total = 0.0
     for i in range(len(centre)):
         if step.lower[i] > -math.inf or step.upper[i] < math.inf:
             sd = step.scale * step.sd[i]

@@ -18,7 +18,8 @@ def _decide(_: Decision, step: Step, log_odds: float) -> bool:
         log_chance_of_z_star = step.log_chance(step, X)
         if happens(step.random, log_chance_of_z_star):
             break
-    u, log_ratio = uniform(step.random), log_odds - log_chance_of_z_star
+    u = uniform(step.random)
+    log_ratio = log_odds - log_chance_of_z_star
     # z can only lower the ratio, so often it need not be drawn. When it is, it is drawn afresh:
     # one z carried across blocks does not keep the target.
     return u < math.exp(log_ratio) and u < math.exp(log_ratio + step.log_chance(step, Y))

@@ -56,9 +56,12 @@ def _flip_from_python(coin: Coin) -> bool:
 
 @kernel
 def _decide(rule: Own, step: Step, log_odds: float) -> bool:
-    rule.coin_x.step, rule.coin_y.step = step, step
-    rule.coin_x.unfinished, rule.coin_y.unfinished = 0, 0
-    rule.bounds[0], rule.bounds[1] = math.exp(min(0.0, -log_odds)), math.exp(min(0.0, log_odds))
+    rule.coin_x.step = step
+    rule.coin_y.step = step
+    rule.coin_x.unfinished = 0
+    rule.coin_y.unfinished = 0
+    rule.bounds[0] = math.exp(min(0.0, -log_odds))
+    rule.bounds[1] = math.exp(min(0.0, log_odds))
     step.target.bad_value = verdict = ask(step.target, rule.factory, rule.bounds)
     if rule.coin_x.unfinished or rule.coin_y.unfinished:
         raise Invalid("the rule caught an error of one of its coins, such as the loop cap; it must let them pass")

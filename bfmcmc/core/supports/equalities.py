@@ -12,7 +12,8 @@ from .walls import ROUNDING, inequalities, largest_ball, walls_of
 
 EMPTY = "the support is empty: no point meets all its constraints; check their signs, and any equalities"
 # Far from the origin, as Unix times are, a gap that is a tiny share of the limits is still meant, if floats resolve it.
-PLAIN_GAP, FEW_ULPS = 1e-4, 1e-14
+PLAIN_GAP = 1e-4
+FEW_ULPS = 1e-14
 LARGEST_BOX = 2_000  # coordinates; walls are dense, so larger supports are not searched for hidden equalities
 
 
@@ -37,14 +38,16 @@ def solved(support: Constraints, starts: np.ndarray | None = None) -> Constraint
         # These pressures weigh the walls' normals to zero. If the limits then cancel too, all those walls touch.
         pressures = largest_ball(walls)[1]
         tight = np.flatnonzero(pressures)
-        gap, size = pressures[tight] @ walls.limits[tight], pressures[tight] @ walls.sizes[tight]
+        gap = pressures[tight] @ walls.limits[tight]
+        size = pressures[tight] @ walls.sizes[tight]
         meant = (ROUNDING if len(support.dependent) else FEW_ULPS) * size + PLAIN_GAP * pressures.max(initial=0)
         if gap < -min(1e3 * ROUNDING * size, meant):
             raise ValueError(EMPTY)
         if not len(tight) or gap > min(ROUNDING * size, meant):
             break
         matrix, limits = inequalities(support)
-        planes, levels = np.vstack([support.planes, matrix[tight]]), np.append(support.levels, limits[tight])
+        planes = np.vstack([support.planes, matrix[tight]])
+        levels = np.append(support.levels, limits[tight])
         support = dataclasses.replace(support, planes=planes, levels=levels)
     crossed = (
         np.count_nonzero(walls.normals[: len(support.limits)], axis=1) > 0
@@ -57,20 +60,28 @@ def solved(support: Constraints, starts: np.ndarray | None = None) -> Constraint
 def _eliminated(support: Constraints) -> Constraints:
     from scipy import linalg
 
-    fixed, moving = support.fixed, np.flatnonzero(~support.fixed)
-    planes, known = support.planes[:, moving], support.planes[:, fixed] * support.lower[fixed]
-    levels, sizes = support.levels - known.sum(axis=1), np.abs(support.levels) + np.abs(known).sum(axis=1)
+    fixed = support.fixed
+    moving = np.flatnonzero(~support.fixed)
+    planes = support.planes[:, moving]
+    known = support.planes[:, fixed] * support.lower[fixed]
+    levels = support.levels - known.sum(axis=1)
+    sizes = np.abs(support.levels) + np.abs(known).sum(axis=1)
     # Columns and rows are rescaled, so that the rank does not depend on the units.
-    norms, units = np.ones(len(planes)), np.ones(len(moving))
+    norms = np.ones(len(planes))
+    units = np.ones(len(moving))
     for _ in range(2):
         norms = _largest(planes / units, axis=1)
         units = _largest(planes / norms[:, None], axis=0)
-    planes, levels, sizes = planes / norms[:, None] / units, levels / norms, sizes / norms
+    planes = planes / norms[:, None] / units
+    levels = levels / norms
+    sizes = sizes / norms
     q, r, order = linalg.qr(planes, mode="economic", pivoting=True)
     rank = int((np.abs(np.diag(r)) > 1e-10).sum())
-    led, free = order[:rank], np.sort(order[rank:])
+    led = order[:rank]
+    free = np.sort(order[rank:])
     solution = np.linalg.solve(r[:rank, :rank], q[:, :rank].T @ np.column_stack([levels, -planes[:, free]]))
-    intercepts, weights = solution[:, 0], solution[:, 1:]
+    intercepts = solution[:, 0]
+    weights = solution[:, 1:]
     size = max(np.abs(intercepts).max(initial=0), sizes.max())
     gaps = np.abs(planes[:, led] @ intercepts - levels)
     if (gaps > 1e-9 * size).any():
@@ -80,9 +91,12 @@ def _eliminated(support: Constraints) -> Constraints:
         )
     weights[np.abs(weights) < ROUNDING] = 0
     intercepts[np.abs(intercepts) < 1e-14 * size] = 0
-    weights, intercepts = weights * units[free] / units[led, None], intercepts / units[led]
+    weights = weights * units[free] / units[led, None]
+    intercepts = intercepts / units[led]
 
-    lower, upper, constant = support.lower.copy(), support.upper.copy(), ~weights.any(axis=1)
+    lower = support.lower.copy()
+    upper = support.upper.copy()
+    constant = ~weights.any(axis=1)
     for i, value, unit in zip(moving[led[constant]], intercepts[constant], units[led[constant]], strict=True):
         nearest = np.clip(value, lower[i], upper[i])
         if abs(nearest - value) * unit > 1e-9 * size:

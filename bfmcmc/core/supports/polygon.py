@@ -18,9 +18,13 @@ def encloses(east: float, north: float, outline: tuple[np.ndarray, np.ndarray, n
     edges, starts, span = outline
     if not span[0] <= north <= span[1]:
         return False
-    band, inside = min(int((north - span[0]) * span[2]), len(starts) - 2), False
+    band = min(int((north - span[0]) * span[2]), len(starts) - 2)
+    inside = False
     for k in range(starts[band], starts[band + 1]):
-        x0, y0, x1, y1 = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        x0 = edges[k, 0]
+        y0 = edges[k, 1]
+        x1 = edges[k, 2]
+        y1 = edges[k, 3]
         if (y0 > north) != (y1 > north) and east < x0 + (north - y0) * (x1 - x0) / (y1 - y0):
             inside = not inside
     return inside
@@ -28,8 +32,10 @@ def encloses(east: float, north: float, outline: tuple[np.ndarray, np.ndarray, n
 
 def _banded(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The edges that reach into each of some horizontal bands, where each band's begin, and the bands' span."""
-    heights, count = np.sort(edges[:, 1::2]), min(len(edges), 1024)
-    low, high = heights.min(), heights.max()
+    heights = np.sort(edges[:, 1::2])
+    count = min(len(edges), 1024)
+    low = heights.min()
+    high = heights.max()
     first, last = np.minimum(((heights - low) * (count / (high - low))).astype(int), count - 1).T
     bands = [edges[(first <= band) & (band <= last)] for band in range(count)]
     return np.concatenate(bands), np.cumsum([0, *map(len, bands)]), np.array([low, high, count / (high - low)])

@@ -61,14 +61,16 @@ class Periodic(Support):
     """
 
     def __init__(self, lower: float = -np.pi, upper: float = np.pi, indices: Any = None) -> None:
-        self.lower, self.upper = arguments.number(lower, "lower"), arguments.number(upper, "upper")
+        self.lower = arguments.number(lower, "lower")
+        self.upper = arguments.number(upper, "upper")
         if self.lower >= self.upper:
             raise ValueError(f"a period needs lower below upper, not {lower} and {upper}")
         self.indices = None if indices is None else arguments.indices(indices, "indices")
 
     def constraints(self, size: int) -> Constraints:
         chosen = np.isin(np.arange(size), _named(self, self.indices, size))
-        lower, upper = np.where(chosen, self.lower, -np.inf), np.where(chosen, self.upper, np.inf)
+        lower = np.where(chosen, self.lower, -np.inf)
+        upper = np.where(chosen, self.upper, np.inf)
         return constraints_of(size, lower=lower, upper=upper, periodic=chosen)
 
 
@@ -169,15 +171,18 @@ class Intersection(Support):
     def __init__(self, first: Support, second: Support) -> None:
         if len({first.dimension, second.dimension} - {None}) > 1:
             raise ValueError(f"the supports have {first.dimension} and {second.dimension} coordinates")
-        self.first, self.second = first, second
+        self.first = first
+        self.second = second
         self.dimension = first.dimension or second.dimension
         self.labels = [*first.labels, *second.labels]
 
     def constraints(self, size: int) -> Constraints:
-        a, b = self.first.constraints(size), self.second.constraints(size)
+        a = self.first.constraints(size)
+        b = self.second.constraints(size)
         if a.predicate is not None and b.predicate is not None:
             raise ValueError("a support can hold one Region; join the two predicates with `and` in one function")
-        lower, upper = np.maximum(a.lower, b.lower), np.minimum(a.upper, b.upper)
+        lower = np.maximum(a.lower, b.lower)
+        upper = np.minimum(a.upper, b.upper)
         for part in a, b:
             for i in np.flatnonzero(part.periodic & ((lower != part.lower) | (upper != part.upper))):
                 raise ValueError(f"coordinate {i} is periodic, and other bounds cut its range; drop one of the two")

@@ -60,7 +60,8 @@ def _solver_ball(
     """The centre, the radius up to 1, and the pressures, for matrix @ centre + radius * margins <= limits."""
     from scipy import optimize
 
-    size, pressures = matrix.shape[1], np.zeros(len(limits))
+    size = matrix.shape[1]
+    pressures = np.zeros(len(limits))
     near = limits < FARTHEST * margins  # leaving out far walls only adds room, and the answer is checked against all
     ball = optimize.linprog(
         np.append(np.zeros(size), -1),
@@ -77,7 +78,8 @@ def _solver_ball(
 def _basis(normals: np.ndarray) -> np.ndarray:
     """Directions in which the walls look neither parallel nor lopsided, whatever the user's units."""
     sizes = np.abs(normals[np.count_nonzero(normals, axis=1) > 1])
-    entries, logs = sizes > 0, np.log(np.where(sizes > 0, sizes, 1))
+    entries = sizes > 0
+    logs = np.log(np.where(sizes > 0, sizes, 1))
     # The least-squares fit of each entry's log by that of its row's unit plus that of its column's.
     shares = entries / entries.sum(axis=1, keepdims=True)
     coupling = np.diag(entries.sum(axis=0)) - shares.T @ entries
@@ -97,7 +99,9 @@ def _proved_ball(walls: Walls, basis: np.ndarray, tries: int) -> tuple[np.ndarra
     """
     normals, limits, sizes = walls
     norms = np.linalg.norm(matrix := normals @ basis, axis=1)
-    centre, gaps, errors = np.zeros(len(basis)), limits / norms, np.zeros(len(limits))
+    centre = np.zeros(len(basis))
+    gaps = limits / norms
+    errors = np.zeros(len(limits))
     unit = max(np.abs(gaps[gaps != 0]).min(), -1e-3 * gaps.min()) if gaps.any() else 1.0
     for _ in range(tries):
         margins = np.clip(errors / unit, 1, FARTHEST)  # a wall that floats place coarsely is given more room
@@ -117,7 +121,8 @@ def _proved_ball(walls: Walls, basis: np.ndarray, tries: int) -> tuple[np.ndarra
 
 def largest_ball(walls: Walls) -> tuple[np.ndarray, np.ndarray]:
     """Its centre, and how hard each wall presses on it. In an open support the ball has a moderate size."""
-    pressures, real = np.zeros(len(walls.limits)), walls.part(walls.real)
+    pressures = np.zeros(len(walls.limits))
+    real = walls.part(walls.real)
     if not len(real.limits):
         return np.zeros(walls.normals.shape[1]), pressures
     # A good basis has a cubic cost, so plain units come first. They can prove room, but not the lack of it.

@@ -28,7 +28,8 @@ _found: weakref.WeakKeyDictionary[Record, tuple[list[Finding], int]] = weakref.W
 def _randomness(run: Record, evaluator: RunEvaluator) -> Finding | None:
     """At the start a simulation may have given the same value every time."""
     for chain in range(len(run.states)):
-        point, recorded = run.draws[chain, -1], run.log_density[chain, -1]
+        point = run.draws[chain, -1]
+        recorded = run.log_density[chain, -1]
         if abs((value := evaluator.at(point[evaluator.free])) - recorded) > 5 * HARMLESS_NOISE:
             values = [value, *(evaluator.at(point[evaluator.free]) for _ in range(3))]
             if len(set(values)) > 1 and not np.isnan(values).any():
@@ -39,11 +40,13 @@ def _randomness(run: Record, evaluator: RunEvaluator) -> Finding | None:
 
 def _jump(evaluator: RunEvaluator, ends: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
     """What is left of the change between two points once they have closed in on it, and where."""
-    ends, levels = ends.copy(), levels.copy()
+    ends = ends.copy()
+    levels = levels.copy()
     for _ in range(HALVINGS):
         level = evaluator.at(middle := ends.mean(axis=0))
         nearer = np.abs(levels - level).argmin()
-        ends[nearer], levels[nearer] = middle, level
+        ends[nearer] = middle
+        levels[nearer] = level
         if not abs(levels[1] - levels[0]) > COARSE / 2:
             break
     return abs(levels[1] - levels[0]), ends[0]
@@ -99,7 +102,8 @@ def _cut_angle(run: Record, evaluator: RunEvaluator, index: int) -> Finding | No
     for draws in run.draws:
         values = draws[:, index]
         for near, far in (ends, ends[::-1]):
-            gaps, sd = np.abs(values - near), values.std()
+            gaps = np.abs(values - near)
+            sd = values.std()
             if gaps.min() < sd / 4 and np.abs(values - far).min() > sd and width < WIDEST_ANGLE * sd:
                 joined = _joins_up(evaluator, draws[gaps.argmin()], index, far)
                 if not (is_a_turn if joined is None else joined):
@@ -123,7 +127,8 @@ def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
 
 def _probed(run: Record) -> tuple[list[Finding], int]:
     if run not in _found:
-        evaluator, sign = RunEvaluator(run), None
+        evaluator = RunEvaluator(run)
+        sign = None
         is_random = any(finding.kind is Kind.RANDOM_AT_START for finding in run.states[0].warnings)
         if run.draws.shape[1] >= 2 * ROUGH_BATCHES and not is_random:
             with np.errstate(all="ignore"):
@@ -140,6 +145,7 @@ def findings(run: Record) -> list[Finding]:
 
 def keep_in_states(run: Record) -> None:
     """So that the calls are counted, and a run file holds what they found."""
-    (found, calls), state = _probed(run), run.states[0]
+    found, calls = _probed(run)
+    state = run.states[0]
     kept = (*(finding for finding in state.warnings if finding.kind not in PROBED), *found)
     run.states[0] = dataclasses.replace(state, warnings=kept, density_calls=state.density_calls + calls)

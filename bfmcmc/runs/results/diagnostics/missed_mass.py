@@ -18,7 +18,9 @@ from .evaluator import RunEvaluator
 
 MOST_COORDINATES = 200
 MOST_ROWS = 4_000
-SHARE_OF_CALLS, LEAST_CALLS, MOST_CALLS = 0.04, 150, 1_500  # for outlines, and as many again for smooth profiles
+SHARE_OF_CALLS = 0.04  # of the run's, for outlines, and as many again for smooth profiles
+LEAST_CALLS = 150
+MOST_CALLS = 1_500
 GRID_CALLS = 12_000  # for coordinates that are rough
 PAIRS = 5  # of antithetic points, in one weighing
 WELL_VISITED = 0.01  # of the draws; such a stretch needs no probe
@@ -48,7 +50,11 @@ class Survey:
     def __init__(
         self, run: Record, evaluator: RunEvaluator, scan: Scan, points: np.ndarray, inside: np.ndarray
     ) -> None:
-        self.run, self.evaluator, self.scan, self.points, self.inside = run, evaluator, scan, points, inside
+        self.run = run
+        self.evaluator = evaluator
+        self.scan = scan
+        self.points = points
+        self.inside = inside
         self.rng = np.random.default_rng(0)
 
     def weighed(self, site: Site, axes: np.ndarray) -> tuple[float, bool]:
@@ -76,7 +82,8 @@ class Survey:
 
     def log_total(self, index: int, log_entropy_bound: float) -> float:
         """The log of the mass that the draws stand for, in the units of `weighed` times the coordinate's own."""
-        values, axes = self.points[:, index], self.scan.axes(index)
+        values = self.points[:, index]
+        axes = self.scan.axes(index)
         low, middle, high = np.quantile(values[self.inside], [0.35, 0.5, 0.65])
         typical = self.scan.site(self.points[np.abs(values - middle).argmin()])
         log_slice, is_even = self.weighed(self.scan.climbed(typical, axes, 2), axes)
@@ -96,7 +103,9 @@ class Survey:
 
     def profile(self, index: int) -> Iterator[Lump]:
         """The stretches between points that move outward, each of which starts where the last two point."""
-        scan, values, axes = self.scan, self.points[:, index], self.scan.axes(index)
+        scan = self.scan
+        values = self.points[:, index]
+        axes = self.scan.axes(index)
         for side in scan.outward(index, 2 * scan.sds[index], growth=1.5):
             path: list[tuple[Site, float]] = []
             for number, value in enumerate(side):
@@ -106,7 +115,8 @@ class Survey:
                     continue
                 starts = [self.points[np.abs(values - value).argmin()], *(site.point for site, _ in path[-1:])]
                 if len(path) > 1:
-                    before, last = path[-2][0].point, path[-1][0].point
+                    before = path[-2][0].point
+                    last = path[-1][0].point
                     starts.append(last + (last - before) * (value - last[index]) / (last[index] - before[index]))
                 site = max((scan.moved(start, index, value) for start in starts), key=lambda site: site.height)
                 site = scan.climbed(site, axes, 3)
@@ -137,11 +147,13 @@ def _may_hide_mass(scan: Scan, index: int, values: np.ndarray, is_bounded: bool)
 
 
 def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Finding | None:
-    free, support = evaluator.free, run.problem.constraints
+    free = evaluator.free
+    support = run.problem.constraints
     if not evaluator.has_density or len(free) > MOST_COORDINATES or not all(rows[index].mcse > 0 for index in free):
         return None
     stride = -(-run.log_density.size // MOST_ROWS)
-    levels, thinned = run.log_density[:, ::stride].ravel(), run.draws[:, ::stride, free].reshape(-1, len(free))
+    levels = run.log_density[:, ::stride].ravel()
+    thinned = run.draws[:, ::stride, free].reshape(-1, len(free))
     inside = _around_the_best(thinned, home := thinned[levels.argmax()])
     if len(np.unique(thinned[inside, 0])) < 10 + 3 * len(free):
         return None
@@ -163,12 +175,14 @@ def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> F
     lobes = {index: scan.lobe(index, points if bounded[index] else OUTLINE) for index in order}
     allowances = {False: allowance, True: GRID_CALLS}
     for index in order:
-        lobe, name = lobes[index], run.names[free[index]]
+        lobe = lobes[index]
+        name = run.names[free[index]]
         if not (lobe or _may_hide_mass(scan, index, thinned[:, index], bounded[index])):
             continue
         scan.calls_left = allowances[bool(lobe)]
         lumps = [*(survey.peaks(index, lobe) if lobe else ()), *survey.profile(index)]
-        allowances[bool(lobe)], scan.calls_left = scan.calls_left, 50 * len(free)
+        allowances[bool(lobe)] = scan.calls_left
+        scan.calls_left = 50 * len(free)
         lumps = [lump for lump in lumps if lump.log_mass > -math.inf]
         if lumps and (found := _verdict(name, index, rows[free[index]], lumps, survey.log_total(index, bound))):
             return found

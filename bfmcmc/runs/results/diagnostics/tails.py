@@ -12,7 +12,8 @@ from .evaluator import RunEvaluator
 MOST_PARETO_K = 0.5  # beyond it, a Pareto tail has no variance
 # The 99.5% quantile's distance from the median, over the 90% quantile's: 2 for a normal law, and 5 for Student's with 2
 # degrees of freedom.
-LONG_TAIL, VERY_LONG_TAIL = 2.3, 4.0
+LONG_TAIL = 2.3
+VERY_LONG_TAIL = 4.0
 FAR_OUT = 3  # interquartile ranges, which are 4 sd of a normal law
 TELLING_SHIFT = 2  # MCSE; by chance alone a light tail beyond the furthest draw can be worth one
 ROOM = 10  # times the furthest draw's distance; a nearer bound ends the tail
@@ -37,7 +38,8 @@ def _beyond(
             return np.zeros(2)
     if not np.isfinite(levels[0]):
         return np.zeros(2)
-    mass, logs = np.exp(levels - levels.max()) * steps, np.log(steps)
+    mass = np.exp(levels - levels.max()) * steps
+    logs = np.log(steps)
     return np.array([np.trapezoid((mass * steps**n)[2:], logs[2:]) for n in (1, 2)]) / np.trapezoid(mass, logs)
 
 
@@ -88,7 +90,8 @@ def _has_no_variance(values: np.ndarray) -> bool:
 def heavy_tail(run: Record, evaluator: RunEvaluator, index: int, row: Row) -> Finding | None:
     if not row.mcse > 0:
         return None
-    values, support = np.ascontiguousarray(run.draws[:, :, index]), run.problem.constraints
+    values = np.ascontiguousarray(run.draws[:, :, index])
+    support = run.problem.constraints
     for side, bound in (1, support.upper[index]), (-1, support.lower[index]):
         distances = side * (values - row.median)
         near, far = np.quantile(distances, [0.9, 0.995])

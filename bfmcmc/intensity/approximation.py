@@ -40,8 +40,10 @@ def _moments(counts: np.ndarray, shift: np.ndarray, precision: np.ndarray) -> tu
 
     reach = np.sqrt(shift**2 + 4 * precision * counts) + np.abs(shift) + 1e-100
     mode = np.maximum(np.where(shift > 0, reach / (2 * precision), 2 * counts / reach), 1e-100)
-    peak, width = log_density(mode), np.sqrt(2 * DEPTH / (precision + counts / mode**2))
-    low, high = np.maximum(mode - width, 0), mode + np.sqrt(2 * DEPTH / precision)
+    peak = log_density(mode)
+    width = np.sqrt(2 * DEPTH / (precision + counts / mode**2))
+    low = np.maximum(mode - width, 0)
+    high = mode + np.sqrt(2 * DEPTH / precision)
     for _ in range(4):  # Newton's method, which a concave function keeps on the far side
         high -= (log_density(high) - peak + DEPTH) / (counts / high + shift - precision * high)
     x = low + (high - low) * (NODES[:, None] + 1) / 2
@@ -66,14 +68,16 @@ def approximate(
     from scipy.linalg import lapack
 
     precision, shift = start or (exposure**2 / (counts + 1), exposure)
-    damping, last_gap = 0.7, np.inf
+    damping = 0.7
+    last_gap = np.inf
     most_precision = 1e13 / (basis**2).sum()  # more would lose the prior in rounding
     for _ in range(MOST_ROUNDS):
         factor = np.linalg.cholesky(np.eye(basis.shape[1]) + (basis.T * precision) @ basis)
         root = lapack.dtrtri(factor, lower=True)[0].T
         spread = basis @ root
         pull = (shift - precision * offset) @ spread
-        mean, variance = offset + spread @ pull, (spread**2).sum(axis=1)
+        mean = offset + spread @ pull
+        variance = (spread**2).sum(axis=1)
         sites = Sites(precision, shift)
 
         others_precision = np.maximum(1 / variance - precision, 1e-9 / variance)
@@ -83,10 +87,12 @@ def approximate(
         if gap < tolerance:
             break
         # Neighbouring knots say much the same, so moving them all at once can overshoot.
-        damping, last_gap = (max(damping / 2, 0.1) if gap > last_gap else min(damping * 1.2, 0.7)), gap
+        damping = max(damping / 2, 0.1) if gap > last_gap else min(damping * 1.2, 0.7)
+        last_gap = gap
         new_precision = np.clip(1 / new_variance - others_precision, 0, most_precision)
         new_shift = new_mean * (new_precision + others_precision) - others_shift
-        precision, shift = precision + damping * (new_precision - precision), shift + damping * (new_shift - shift)
+        precision = precision + damping * (new_precision - precision)
+        shift = shift + damping * (new_shift - shift)
 
     log_sites = log_mass - 0.5 * (mean**2 / variance + np.log(2 * np.pi * variance))
     log_evidence = log_sites.sum() + 0.5 * pull @ pull - np.log(factor.diagonal()).sum()

@@ -6,7 +6,8 @@ from .record import Cells
 
 EVEN_CELLS = 512  # no joined cell holds more than this share of the window, or of the events
 STAIR_COST, CELL_COST = 4.0, 7.0  # in log-likelihood
-MOST_STAIRS, MOST_CELLS = 250, 4_000
+MOST_STAIRS = 250
+MOST_CELLS = 4_000
 
 
 def _flat_fit(counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -18,8 +19,11 @@ def coarsened(cells: Cells, cost: float = CELL_COST) -> Cells:
     """Few enough cells to search: neighbours are joined pair by pair, except where the rate clearly changes."""
     if len(cells.counts) <= 2 * EVEN_CELLS:
         return cells
-    counts, exposure, widths = cells.counts, cells.exposure, np.diff(cells.edges)
-    score, joins = _flat_fit(counts, exposure), []
+    counts = cells.counts
+    exposure = cells.exposure
+    widths = np.diff(cells.edges)
+    score = _flat_fit(counts, exposure)
+    joins = []
     while len(counts) > 1:
         pairs = np.arange(0, len(counts), 2)
         counts, exposure, widths, apart = (np.add.reduceat(row, pairs) for row in (counts, exposure, widths, score))
@@ -46,7 +50,8 @@ def split_log_likelihood(cells: Cells) -> np.ndarray:
 def stairs(cells: Cells, cost: float = STAIR_COST) -> list[int]:
     """The numbers of the edges that bound the stairs, from the window's start to its end."""
     counts, exposure = (np.append(0, np.cumsum(column)) for column in (cells.counts, cells.exposure))
-    best, starts = np.zeros(len(counts)), np.zeros(len(counts), int)
+    best = np.zeros(len(counts))
+    starts = np.zeros(len(counts), int)
     for end in range(1, len(counts)):
         scores = best[:end] + _flat_fit(counts[end] - counts[:end], exposure[end] - exposure[:end])
         starts[end] = scores.argmax()

@@ -21,7 +21,9 @@ class Findings(NamedTuple):
 
 def of_one_curve(events: Events, rates: np.ndarray, variance: float, lengthscale: float) -> Findings:
     """For an `IntensityFit` that its user put together, from rates at equally spaced knots."""
-    record, knots = recorded(events)[2], np.linspace(0, 1, len(rates))
-    average, piece = average_rate(record, events), np.array([[0, 1, record.total, variance, lengthscale]])
+    record = recorded(events)[2]
+    knots = np.linspace(0, 1, len(rates))
+    average = average_rate(record, events)
+    piece = np.array([[0, 1, record.total, variance, lengthscale]])
     bars = histogram(record, piece / [1, 1, 1, 1, np.ptp(events.window)], average)
     return Findings(knots, np.zeros(len(knots), bool), piece, check_fit(record, knots, rates / average), bars, ())

@@ -5,12 +5,14 @@ import numpy as np
 from .check import snapped
 from .record import Observations
 
-FEWEST_BINS, MOST_BINS = 5, 200
+FEWEST_BINS = 5
+MOST_BINS = 200
 
 
 def histogram(record: Observations, pieces: np.ndarray, average: float) -> tuple[np.ndarray, np.ndarray]:
     """Edges as shares of the window, and rates in the units of `average`, which are NaN where nothing was observed."""
-    cells, overall = record.cells, np.clip(np.sqrt(record.total), FEWEST_BINS, MOST_BINS)
+    cells = record.cells
+    overall = np.clip(np.sqrt(record.total), FEWEST_BINS, MOST_BINS)
     starts = [
         np.linspace(start, end, int(np.clip((end - start) * max(overall, 2 / length), 1, MOST_BINS)), endpoint=False)
         for start, end, _, _, length in pieces

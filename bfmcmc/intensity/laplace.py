@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_ROUNDS, SETTLED = 40, 0.02
+MOST_ROUNDS = 40
+SETTLED = 0.02
 
 
 class LaplaceFit(NamedTuple):
@@ -22,7 +23,10 @@ def find_mode(
     """
     from scipy.linalg import lapack
 
-    rates, pressure, identity, misfit = guess, counts / guess, np.eye(basis.shape[1]), 1.0
+    rates = guess
+    pressure = counts / guess
+    identity = np.eye(basis.shape[1])
+    misfit = 1.0
     weights = np.zeros(basis.shape[1])
     for _ in range(MOST_ROUNDS):
         curvature = pressure / rates
@@ -31,7 +35,9 @@ def find_mode(
         change = offset + basis @ aim - rates
         push = counts / rates - pressure - curvature * change
         size = 0.9 / max(0.9, -(change / rates).min(), -(push / pressure).min())
-        rates, pressure, weights = rates + size * change, pressure + size * push, weights + size * (aim - weights)
+        rates = rates + size * change
+        pressure = pressure + size * push
+        weights = weights + size * (aim - weights)
         misfit *= 1 - size  # until one whole step is taken, the rates are partly the guess
         if misfit < 1e-9 and curvature @ change**2 < SETTLED:
             break
@@ -40,10 +46,12 @@ def find_mode(
 
 def log_linear_evidence(basis: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> float:
     """For Poisson `counts` of the rates `exp(basis @ weights)`, with standard normal weights."""
-    weights, logs = np.zeros(basis.shape[1]), np.zeros(len(basis))
+    weights = np.zeros(basis.shape[1])
+    logs = np.zeros(len(basis))
     for _ in range(MOST_ROUNDS):
         expected = exposure * np.exp(logs)
-        precision, slope = np.eye(len(weights)) + (basis.T * expected) @ basis, (counts - expected) @ basis - weights
+        precision = np.eye(len(weights)) + (basis.T * expected) @ basis
+        slope = (counts - expected) @ basis - weights
         change = np.linalg.solve(precision, slope)
         if change @ slope < SETTLED:
             break

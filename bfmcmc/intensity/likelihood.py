@@ -7,7 +7,8 @@ import numpy as np
 from .record import Cells, Observations
 
 # Beyond these, events are counted in quarters of the space between knots, and a step's cost stops growing.
-MOST_TIMES, MOST_INTERVALS = 20_000, 2_000
+MOST_TIMES = 20_000
+MOST_INTERVALS = 2_000
 POOLS_PER_CELL = 4
 NARROW = 3  # knots under an interval
 
@@ -34,7 +35,8 @@ class Terms(NamedTuple):
         from scipy import sparse
 
         cells = np.minimum(self.positions.astype(np.int64), len(rates) - 2)
-        left, right = (cells + 1 - self.positions) * rates[cells], (self.positions - cells) * rates[cells + 1]
+        left = (cells + 1 - self.positions) * rates[cells]
+        right = (self.positions - cells) * rates[cells + 1]
         share = right / (left + right)
         counts = np.bincount(cells, 1 - share, len(rates)) + np.bincount(cells + 1, share, len(rates))
         wide = np.diff(self.means.indptr) > NARROW
@@ -65,17 +67,20 @@ def _hat_integrals(cells: Cells, groups: np.ndarray, knots: np.ndarray) -> Any:
 def likelihood_terms(record: Observations, knots: np.ndarray) -> Terms:
     from scipy import sparse
 
-    cells, times = record.cells, np.empty(0)
+    cells = record.cells
+    times = np.empty(0)
     pools = np.interp(np.arange(0, len(knots) - 0.99, 1 / POOLS_PER_CELL), np.arange(len(knots)), knots)
     if record.times is not None and record.total > MOST_TIMES:
         cells = Cells(pools, np.histogram(record.times, pools)[0], record.total * np.diff(pools))
     elif record.times is not None:
-        cells, times = Cells(np.array([0.0, 1.0]), np.zeros(1), np.array([record.total])), record.times
+        cells = Cells(np.array([0.0, 1.0]), np.zeros(1), np.array([record.total]))
+        times = record.times
     groups = np.arange(len(cells.counts))
     if np.count_nonzero(cells.counts) > MOST_INTERVALS:
         pool = np.searchsorted(pools, cells.edges[:-1], "right") + np.searchsorted(pools, cells.edges[1:])
         groups = np.unique(pool, return_inverse=True)[1]
-    integrals, counts = _hat_integrals(cells, groups, knots), np.bincount(groups, cells.counts)
+    integrals = _hat_integrals(cells, groups, knots)
+    counts = np.bincount(groups, cells.counts)
     occupied = np.flatnonzero(counts)
     exposure = integrals.sum(axis=1)[occupied]
     means = (sparse.diags_array(1 / exposure) @ integrals[occupied]).tocsr().sorted_indices()

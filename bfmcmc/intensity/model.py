@@ -68,7 +68,8 @@ def _model(record: Observations, parts: list[PriorPart], table: list[Any]) -> In
     knots = np.concatenate([part.knots for part in parts])
     terms = likelihood_terms(record, knots)
     standardised = standardise(parts, terms)
-    posterior, awkwardness = assemble(standardised, terms), np.concatenate([part.awkwardness for part in standardised])
+    posterior = assemble(standardised, terms)
+    awkwardness = np.concatenate([part.awkwardness for part in standardised])
     empty = np.zeros(len(parts), bool)
     empty[::2] = [record.cells.on(part.knots[[0, -1]]).counts[0] < 0.5 for part in parts[::2]]
     empty[1::2] = empty[:-1:2] | empty[2::2]

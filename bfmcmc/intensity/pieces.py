@@ -66,8 +66,11 @@ def _resolved(cells: Cells, width: float) -> Cells:
 def fit_piece(cells: Cells, lengthscale: float) -> Piece:
     start, end = cells.edges[[0, -1]]
     cells = _resolved(cells, lengthscale * (end - start))
-    events, times, shares = cells.counts.sum(), cells.centres, np.diff(cells.edges) / (end - start)
-    counts, places = cells.counts + _wall_counts(shares, lengthscale), (times - start) / (end - start)
+    events = cells.counts.sum()
+    times = cells.centres
+    shares = np.diff(cells.edges) / (end - start)
+    counts = cells.counts + _wall_counts(shares, lengthscale)
+    places = (times - start) / (end - start)
 
     # A histogram with bins of about a lengthscale gives the prior's variance, and a place to start.
     bins = (places * math.ceil(1 / lengthscale)).astype(int)
@@ -94,7 +97,8 @@ class _BreakSearch:
     """The best piece between any two edges, each found once."""
 
     def __init__(self, cells: Cells, shortest: float) -> None:
-        self.cells, self.shortest = cells, shortest
+        self.cells = cells
+        self.shortest = shortest
         self.found: dict[tuple[int, int], Piece] = {}
 
     def piece(self, first: int, last: int, hint: float | None = None) -> Piece:
@@ -157,7 +161,8 @@ class _BreakSearch:
 
 def break_log_likelihood(cells: Cells, left: Piece, right: Piece) -> np.ndarray:
     """At each edge, if the break were there. Each curve goes on level beyond its end."""
-    before, after = left.rate(cells.centres), right.rate(cells.centres)
+    before = left.rate(cells.centres)
+    after = right.rate(cells.centres)
     return np.append(0, np.cumsum(cells.counts * np.log(before / after) - cells.exposure * (before - after)))
 
 
@@ -178,7 +183,8 @@ def faint_step(record: Observations, whole: Piece, knots: np.ndarray) -> np.ndar
     cells = coarsened(record.cells)
     if len(cells.counts) < 2:
         return np.zeros((len(knots), len(knots)))
-    search, bounds = _BreakSearch(cells, math.inf), _best_split(cells)
+    search = _BreakSearch(cells, math.inf)
+    bounds = _best_split(cells)
     chance = (1 + math.tanh((search.score(bounds) - whole.log_evidence) / 2)) / 2
     left, right = search.pieces(bounds)
     log_likelihood = split_log_likelihood(cells)
@@ -194,10 +200,13 @@ def find_pieces(record: Observations) -> list[Piece]:
     """Start from a staircase, and join its stairs into curves. One piece means that the rate looks smooth."""
     cells = coarsened(record.cells)
     search = _BreakSearch(cells, 1.5 * record.resolution)
-    whole, staircase, before = search.piece(0, len(cells.counts)), stairs(cells), None
+    whole = search.piece(0, len(cells.counts))
+    staircase = stairs(cells)
+    before = None
     bounds = staircase
     while bounds != before:
-        before, bounds = bounds, search.moved(search.joined(search.joined(bounds, 2), 3))
+        before = bounds
+        bounds = search.moved(search.joined(search.joined(bounds, 2), 3))
 
     def needed_by(bounds: list[int]) -> float:
         are_stairs = all(piece.lengthscale >= LONGEST_LENGTHSCALE for piece in search.pieces(bounds))  # or slopes
@@ -209,7 +218,9 @@ def find_pieces(record: Observations) -> list[Piece]:
         bounds = max(
             (own for own in rivals if len(own) > 2), key=lambda own: search.score(own) - needed_by(own), default=bounds
         )
-    score, needed, pieces = search.score(bounds), needed_by(bounds), search.pieces(bounds)
+    score = search.score(bounds)
+    needed = needed_by(bounds)
+    pieces = search.pieces(bounds)
     gain = score - whole.log_evidence
     # A smooth rate that spans orders of magnitude also gains a little from breaks, and would be the worse for them.
     if needed < gain < SURE_GAIN and whole.lengthscale > 2.5 * record.resolution:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-FEWEST_KNOTS, MOST_KNOTS = 100, 400
+FEWEST_KNOTS = 100
+MOST_KNOTS = 400
 KNOTS_PER_LENGTHSCALE = 4
-SHORTEST_LENGTHSCALE, LONGEST_LENGTHSCALE = KNOTS_PER_LENGTHSCALE / MOST_KNOTS, 2.0
+SHORTEST_LENGTHSCALE = KNOTS_PER_LENGTHSCALE / MOST_KNOTS
+LONGEST_LENGTHSCALE = 2.0
 NEGLIGIBLE = 1e-10  # of the largest eigenvalue
 PERSISTENCE = 0.41  # measured by simulation; the zero crossings alone would give 1 / pi
 

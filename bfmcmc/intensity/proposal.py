@@ -45,7 +45,8 @@ class ZeroRates(NamedTuple):
 
 
 def find_walls(posterior: Posterior, awkwardness: np.ndarray) -> ZeroRates:
-    sd, ranges = np.linalg.norm(posterior.spread, axis=1), posterior.reach[:-1, :2]
+    sd = np.linalg.norm(posterior.spread, axis=1)
+    ranges = posterior.reach[:-1, :2]
     order = np.lexsort((posterior.centre / sd, posterior.knot_parts))
     firsts = np.searchsorted(posterior.knot_parts, np.arange(len(ranges) + 1))
     normals = np.zeros((len(sd), np.diff(ranges).max()))
@@ -102,7 +103,8 @@ def _jump_locally(jump: PositiveStep, x: Vector, y: Vector) -> None:
     for i in range(len(x)):
         y[i] = x[i]
     for _ in range(LOCAL_MOVES):
-        wall, length = jump.first_wall + int(uniform(jump.random) * jump.near_walls), uniform(jump.random)
+        wall = jump.first_wall + int(uniform(jump.random) * jump.near_walls)
+        length = uniform(jump.random)
         along = row_product(normals, wall, y, 0, len(y))
         change = crank_nicolson(jump.random, along, length, 1.0) - along
         for i in range(len(x)):
@@ -115,7 +117,9 @@ def _lands_inside(jump: PositiveStep, x: Vector, y: Vector) -> bool:
         _jump_locally(jump, x, y)
     else:
         _jump_everywhere(jump, x, y)
-    normals, distances, length = jump.normals, jump.distances, math.sqrt(_squared_length(y))
+    normals = jump.normals
+    distances = jump.distances
+    length = math.sqrt(_squared_length(y))
     for wall in range(jump.first_wall, jump.last_wall):
         if distances[wall] > length:
             break

@@ -81,7 +81,8 @@ def recorded(events: Events) -> tuple[Events, float, Observations]:
         raise ValueError("there are no events, so there is no rate to fit")
     if events.bins is not None:
         return events, 0.0, record_counts(events.bins, events.window, gaps_observed=False)
-    (start, end), step = events.window, recording_step(events.times)
+    start, end = events.window
+    step = recording_step(events.times)
     if step < FINEST_STEP * (end - start):
         return events, 0.0, record_times(events.times, events.window)
     events = dataclasses.replace(events, window=(start, max(end, float(events.times[-1]) + step)))

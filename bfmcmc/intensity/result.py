@@ -107,7 +107,8 @@ class IntensityFit:
     @property
     def warnings(self) -> list[str]:
         """Reasons not to trust the result, if there are any."""
-        found, least_ess = [], LEAST_ESS_PER_CHAIN * len(self.run.states)
+        found = []
+        least_ess = LEAST_ESS_PER_CHAIN * len(self.run.states)
         if not (self.rhat < MOST_RHAT and self.ess >= least_ess):
             found.append(
                 f"The chains have not converged: R-hat is {self.rhat:.3f} and ESS {self.ess:.0f} at worst, where they "
@@ -128,7 +129,8 @@ class IntensityFit:
         return self.centre + self.run.draws @ self.spread.T
 
     def __repr__(self) -> str:
-        events, run = self.events, self.run
+        events = self.events
+        run = self.run
         start, end = on_time_axis(np.array(events.window), events)
         chains, draws, _ = run.draws.shape
         prior = f"variance {self.variance:.4g}, lengthscale {self.lengthscale:.4g}{' days' * events.dated}"

@@ -5,7 +5,8 @@ import numpy as np
 from .record import Cells, Observations
 
 DIFFERENCE = np.array([1.0, -4, 6, -4, 1])  # leaves almost nothing of a smooth rate
-FEWEST_INTERVALS, LEAST_MEDIAN = 16, 3
+FEWEST_INTERVALS = 16
+LEAST_MEDIAN = 3
 MEDIAN_SQUARE = 0.455  # of a standard normal
 
 

@@ -21,13 +21,15 @@ NARROWEST = 2.0**-36
 
 def _break_quantiles(cells: Cells, left: Piece, right: Piece) -> np.ndarray:
     reach = DEEPEST * min(left.end - left.start, right.end - right.start)
-    low, high = left.end - reach, left.end + reach
+    low = left.end - reach
+    high = left.end + reach
     for _ in range(3):  # each round closes in on the likely places
         grid = np.linspace(low, high, GRID)
         log_likelihood = break_log_likelihood(cells.on(grid), left, right)
         log_likelihood -= log_likelihood.max()
         likely = np.flatnonzero(log_likelihood > -10)
-        low, high = grid[max(likely[0] - 1, 0)], grid[min(likely[-1] + 1, GRID - 1)]
+        low = grid[max(likely[0] - 1, 0)]
+        high = grid[min(likely[-1] + 1, GRID - 1)]
     mass = np.cumsum(np.exp(log_likelihood))
     places = np.interp(QUANTILES, (mass - mass[0]) / (mass[-1] - mass[0]), grid) if mass[-1] > mass[0] else grid[:4]
     return places + NARROWEST * np.arange(4)
@@ -35,9 +37,12 @@ def _break_quantiles(cells: Cells, left: Piece, right: Piece) -> np.ndarray:
 
 def _seam(places: np.ndarray, left: Piece, right: Piece) -> PriorPart:
     """Each knot may belong to either side, so its prior spans the jump."""
-    knots, after = places[1:3], QUANTILES[1:3]
-    one, other = left.rate(knots), right.rate(knots)
-    mean, sd = (1 - after) * one + after * other, np.hypot(SEAM_SD * (one - other), LEAST_SEAM_SD * np.fmax(one, other))
+    knots = places[1:3]
+    after = QUANTILES[1:3]
+    one = left.rate(knots)
+    other = right.rate(knots)
+    mean = (1 - after) * one + after * other
+    sd = np.hypot(SEAM_SD * (one - other), LEAST_SEAM_SD * np.fmax(one, other))
     return PriorPart(knots, mean, np.diag(sd), mean)
 
 
@@ -48,14 +53,16 @@ def ripple_sd(rates: np.ndarray, total: float, lengthscale: float) -> np.ndarray
 
 def _curve(start: float, end: float, piece: Piece, total: float) -> PriorPart:
     """The search picks the smoothest curve that will do, so a large piece also gets ripples that noise could hide."""
-    width, large = end - start, piece.events >= FEW_EVENTS and max(end - start, piece.events / total) >= LARGE_SHARE
+    width = end - start
+    large = piece.events >= FEW_EVENTS and max(end - start, piece.events / total) >= LARGE_SHARE
     length = piece.lengthscale * (piece.end - piece.start) / width
     ripple = min(length / 2, LONGEST_RIPPLE)
     if rippled := large and ripple >= SHORTEST_RIPPLE:
         length *= SHARPER
     count = math.ceil(max(KNOTS_PER_LENGTHSCALE / (ripple if rippled else length), FEWEST_KNOTS * width)) + 1
     knots = np.linspace(start, end, min(count, MOST_KNOTS))
-    basis, rates = math.sqrt(piece.variance) * kernel_basis(len(knots), length, NEGLIGIBLE), piece.rate(knots)
+    basis = math.sqrt(piece.variance) * kernel_basis(len(knots), length, NEGLIGIBLE)
+    rates = piece.rate(knots)
     if rippled:
         sd = ripple_sd(rates, total, width * ripple)
         vectors, values, _ = np.linalg.svd(
@@ -67,7 +74,9 @@ def _curve(start: float, end: float, piece: Piece, total: float) -> PriorPart:
 
 def lay_out(cells: Cells, pieces: list[Piece]) -> list[PriorPart]:
     """The prior's parts in order of time: a curve for each piece, with a seam between each two."""
-    parts, start, total = [], 0.0, cells.counts.sum()
+    parts = []
+    start = 0.0
+    total = cells.counts.sum()
     for left, right in itertools.pairwise(pieces):
         places = _break_quantiles(cells, left, right)
         parts += [_curve(start, places[0], left, total), _seam(places, left, right)]

@@ -12,12 +12,14 @@ RECOUNTS = 4
 
 def standardise(parts: list[PriorPart], terms: Terms) -> list[Standardised]:
     """Each round shares the events out among the knots by the last round's rates."""
-    rates, firsts = np.concatenate([part.guess for part in parts]), np.cumsum([0, *(len(part.knots) for part in parts)])
+    rates = np.concatenate([part.guess for part in parts])
+    firsts = np.cumsum([0, *(len(part.knots) for part in parts)])
     sites: list[Sites | None] = [None] * len(parts)
     for _ in range(RECOUNTS):
         factors = terms.factors(rates)
         found = [_standardised(part, firsts[i], factors, rates, sites[i]) for i, part in enumerate(parts)]
-        rates, sites = np.concatenate([part.centre for part, _ in found]), [own for _, own in found]
+        rates = np.concatenate([part.centre for part, _ in found])
+        sites = [own for _, own in found]
     return [part for part, _ in found]
 
 
@@ -25,7 +27,8 @@ def _standardised(
     part: PriorPart, first: int, factors: PoissonFactors, rates: np.ndarray, sites: Sites | None
 ) -> tuple[Standardised, Sites]:
     """With the other parts held at `rates`."""
-    knots, basis = len(part.knots), part.basis
+    knots = len(part.knots)
+    basis = part.basis
     rows = factors.rows[:, first : first + knots]
     touched = np.flatnonzero(np.diff(rows.indptr))
     rows = rows[touched]

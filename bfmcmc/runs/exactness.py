@@ -77,13 +77,15 @@ def _exact_draws(support: Constraints, centre: Any, spread: Any, trials: int, rn
 
     free = support.free
     if len(support.dependent):  # the Gaussian on the plane, cut by rejection
-        origin, directions = (steps := support.completed(np.eye(len(free) + 1, len(free))))[-1], steps[:-1] - steps[-1]
+        origin = (steps := support.completed(np.eye(len(free) + 1, len(free))))[-1]
+        directions = steps[:-1] - steps[-1]
         cov = np.linalg.inv(directions / spread**2 @ directions.T)
         law = multivariate_normal(cov @ (directions @ ((centre - origin) / spread**2)), cov)
         shape: Any = 5000
     else:
         ends = (((bound - centre) / spread)[free] for bound in (support.lower, support.upper))
-        law, shape = truncnorm(*ends, centre[free], spread[free]), (5000, len(free))
+        law = truncnorm(*ends, centre[free], spread[free])
+        shape = (5000, len(free))
     found: list[np.ndarray] = []
     tried = 0
     while len(found) < trials:
@@ -127,12 +129,15 @@ def check_exactness(
     """
     from scipy.special import ndtr
 
-    trials, steps = arguments.count(trials, "trials", 1000), arguments.count(steps, "steps", 1)
-    centre, spread = arguments.real_array(centre, "centre"), arguments.real_array(spread, "spread")
+    trials = arguments.count(trials, "trials", 1000)
+    steps = arguments.count(steps, "steps", 1)
+    centre = arguments.real_array(centre, "centre")
+    spread = arguments.real_array(spread, "spread")
     size = dimension_of(proposal, centre)
     if centre.ndim > 1 or spread.shape not in ((), (size,)) or (spread <= 0).any() or not 0 < level < 1:
         raise ValueError("centre must be one point, spread positive with a value per coordinate, and level in (0, 1)")
-    centre, spread = np.full(size, centre), np.full(size, spread)
+    centre = np.full(size, centre)
+    spread = np.full(size, spread)
     if not isinstance(target_coin, bool):
         raise TypeError("target_coin must be True or False: the check needs exact draws, so it brings its own target")
     data = centre, spread
@@ -145,7 +150,8 @@ def check_exactness(
     def run(stop: np.ndarray) -> Any:
         engine = Engine(problem, first_state(problem, starts[0], 0.0, chain_seed), stop)
         for start, end in zip(starts, ends, strict=True):
-            engine.point[:], engine.target.log_density = start, model.density(start, data)
+            engine.point[:] = start
+            engine.target.log_density = model.density(start, data)
             engine.run(steps)
             end[:] = engine.point
             yield
@@ -154,7 +160,8 @@ def check_exactness(
 
     before, after = (_statistics(points, starts, problem.constraints.free) for points in (starts, ends))
     changes = np.array([after[name] - before[name] for name in before])
-    means, errors = changes.mean(axis=1), changes.std(axis=1, ddof=1) / np.sqrt(trials)
+    means = changes.mean(axis=1)
+    errors = changes.std(axis=1, ddof=1) / np.sqrt(trials)
     scores = np.abs(means) / np.where(errors > 0, errors, np.inf)
     worst = int(scores.argmax())
     p_value = min(1.0, float(2 * ndtr(-scores[worst]) * len(scores)))

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.diagnostics import rank_rhat
 
-MOST_RHAT, GROSS_RHAT = 1.01, 1.05
+MOST_RHAT = 1.01
+GROSS_RHAT = 1.05
 LEAST_DRAWS = 4
 MOST_RANKED = 200_000  # values; ranking millions would take seconds for each parameter
 BATCHES = 128  # for each chain, in the coarse look at the mean's error
@@ -102,7 +103,8 @@ def estimate(chains: np.ndarray, bounds: tuple[float, float] = (-math.inf, math.
         row = row._replace(mcse=unit * error, ess=(sd / error) ** 2)
         if brief:
             return row
-        bulk, tail = _ess(chains, stride, method="bulk"), _ess(scaled, stride, method="tail", prob=TAIL)
+        bulk = _ess(chains, stride, method="bulk")
+        tail = _ess(scaled, stride, method="tail", prob=TAIL)
         shape = _pareto_k(scaled[:, ::stride], tail, ((bounds[0] - median) / unit, (bounds[1] - median) / unit))
     return row._replace(ess_bulk=bulk, ess_tail=tail, pareto_k=shape)
 
@@ -117,11 +119,10 @@ def rough_rows(draws: np.ndarray, indices: list[int]) -> list[Row]:
             rows.append(Row(chains.mean(), chains.std(), median=median))
             continue
         scaled = (chains - median) / (unit := ranges.max())
-        halves, batches = (
-            scaled[:, chains.shape[1] % 2 :].reshape(2 * len(chains), -1),
-            batch_means(scaled, ROUGH_BATCHES),
-        )
-        sd, error = scaled.std(), batches.std(ddof=1) / math.sqrt(batches.size)
+        halves = scaled[:, chains.shape[1] % 2 :].reshape(2 * len(chains), -1)
+        batches = batch_means(scaled, ROUGH_BATCHES)
+        sd = scaled.std()
+        error = batches.std(ddof=1) / math.sqrt(batches.size)
         with np.errstate(divide="ignore"):
             r_hat = np.sqrt(1 + halves.mean(axis=1).var(ddof=1) / halves.var(axis=1).mean())
             row = Row(median + unit * scaled.mean(), unit * sd, median=median, mcse=unit * error, r_hat=r_hat)

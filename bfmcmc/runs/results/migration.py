@@ -38,7 +38,8 @@ def _from_words(text: str) -> dict[str, Any]:
 
 
 def _from_version_1(header: dict[str, Any], arrays: Arrays) -> None:
-    move, chains = header["move"], len(header["dense"])
+    move = header["move"]
+    chains = len(header["dense"])
     header["proposal"] = PROPOSALS_1[move][bool(header["hump"])]
     own = ["hump"] if header["hump"] else ["epsilon"] if move == "REPELLING_ATTRACTING" else []
     header["proposal_settings"] = {name: header[name] for name in own}
@@ -55,7 +56,8 @@ def _from_version_1(header: dict[str, Any], arrays: Arrays) -> None:
 
 
 def _from_version_2(header: dict[str, Any], arrays: Arrays) -> None:
-    header["vectorised"], header["derived"] = False, {}
+    header["vectorised"] = False
+    header["derived"] = {}
     arrays["derived"] = np.empty((*arrays["loops"].shape, 0))
     arrays["state_derived"] = np.empty((len(arrays["state_point"]), 0))
     updates = arrays["state_sweeps"] * len(header["blocks"])  # about the calls since warm-up

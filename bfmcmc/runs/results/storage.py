@@ -160,7 +160,9 @@ def _require(condition: Any, complaint: str) -> None:
 
 def _require_consistent(problem: Problem, states: list[ChainState], trace: Trace, header: dict[str, Any]) -> None:
     """Kernels index memory without checks, so sizes and indices from a file are checked here."""
-    size, support, index = problem.dimension, problem.constraints, np.concatenate(problem.blocks)
+    size = problem.dimension
+    support = problem.constraints
+    index = np.concatenate(problem.blocks)
     _require(np.array_equal(np.unique(index), support.free), "its blocks do not cover the coordinates")
     _require(trace.draws.shape == (len(states), max(header["lengths"]), size), "its draws have the wrong shape")
     _require(trace.log_density.shape == trace.loops.shape == trace.draws.shape[:2], "its traces differ in length")

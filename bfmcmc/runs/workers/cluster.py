@@ -63,7 +63,9 @@ def _stoppable(shared: Any, function: Callable[..., Any], argument: Any) -> Any:
     """On a worker: the result, or a `Failure`. Dask cannot stop a running task, so a thread tells its chains to."""
     from distributed import Reschedule, get_worker
 
-    worker, stop, ended = get_worker(), np.zeros(1, np.int64), threading.Event()
+    worker = get_worker()
+    stop = np.zeros(1, np.int64)
+    ended = threading.Event()
     task = worker.state.tasks[worker.get_current_task()]
 
     def watch() -> None:
@@ -145,7 +147,8 @@ def as_finished(client: Any, pending: dict[Any, Any], report: Callable[[], None]
             if (now := time.monotonic()) > last_asked + 1:
                 last_asked = now
                 if _ask(client, client.nthreads):
-                    last_seen, announced = now, False
+                    last_seen = now
+                    announced = False
                 elif now > last_seen + QUIET_SECONDS and not announced:
                     print("Waiting for a worker to join the Dask cluster. Ctrl-C ends the wait.", file=sys.stderr)
                     announced = True
@@ -159,7 +162,8 @@ class ClusterPool:
     lanes: int | None = None
 
     def __init__(self, client: Any, problem: Problem) -> None:
-        self.client, self.shared = client, share(client, packed(problem))
+        self.client = client
+        self.shared = share(client, packed(problem))
         self.as_finished = functools.partial(as_finished, client)
 
     def submit(self, job: ChainJob) -> Any:

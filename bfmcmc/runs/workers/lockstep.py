@@ -17,7 +17,8 @@ WAKE_SECONDS = 0.1  # to see whether the run was stopped
 
 class Lockstep:
     def __init__(self, of_rows: Callable[[np.ndarray], list[Any]], chains: int) -> None:
-        self.of_rows, self.members = of_rows, chains
+        self.of_rows = of_rows
+        self.members = chains
         self.condition = threading.Condition()
         self.points: dict[int, np.ndarray] = {}
         self.answers: dict[int, Any] = {}
@@ -25,7 +26,8 @@ class Lockstep:
 
     def in_step(self, slices: Callable[[np.ndarray], Iterator[None]], stop: np.ndarray) -> Iterator[None]:
         """A chain's slices. Every chain needs a thread of its own."""
-        self.stop, steps = stop, slices(stop)
+        self.stop = stop
+        steps = slices(stop)
         while True:
             with self.condition:
                 if next(steps, True):

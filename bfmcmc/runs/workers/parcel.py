@@ -46,7 +46,8 @@ class Parcel(Generic[Contents]):
     def __init__(self, contents: Contents, pieces: dict[str, Any]) -> None:
         import cloudpickle
 
-        stream, self.names = io.BytesIO(), [*pieces, "the problem"]
+        stream = io.BytesIO()
+        self.names = [*pieces, "the problem"]
         pickler = cloudpickle.Pickler(stream)
         for name, piece in zip(self.names, [*pieces.values(), contents], strict=True):
             try:

@@ -85,7 +85,8 @@ def _run(path: Path, task: Task) -> Outcome | Failure:
 
 class ProcessPool:
     def __init__(self, executor: concurrent.futures.Executor, lanes: int, parcel: Path) -> None:
-        self.executor, self.parcel = executor, parcel
+        self.executor = executor
+        self.parcel = parcel
         self.lanes: int | None = lanes
 
     def submit(self, job: ChainJob) -> concurrent.futures.Future[Outcome | Failure]:
@@ -105,7 +106,8 @@ class ProcessPool:
 def pool_for(jobs: list[ChainJob], processes: int) -> Iterator[ProcessPool]:
     import loky
 
-    lanes, parcel = min(processes, len(jobs)), packed(jobs[0].problem)
+    lanes = min(processes, len(jobs))
+    parcel = packed(jobs[0].problem)
     with tempfile.TemporaryDirectory(prefix="bfmcmc-", ignore_cleanup_errors=True) as folder:
         (path := Path(folder, "problem")).write_bytes(pickle.dumps(parcel))
         del parcel

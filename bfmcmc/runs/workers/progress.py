@@ -30,7 +30,9 @@ class Display:
     """With `shown` as None, it appears only in a long wait."""
 
     def __init__(self, shown: bool | None) -> None:
-        self.started, self.is_bar, self.bar = time.monotonic(), _is_watched(), None
+        self.started = time.monotonic()
+        self.is_bar = _is_watched()
+        self.bar = None
         patience = 0 if shown else PATIENT_SECONDS * (1 if self.is_bar else LOG_PATIENCE)
         self.opens = self.started + patience if shown or shown is None else float("inf")
         self.due = self.opens
@@ -41,10 +43,12 @@ class Display:
         return time.monotonic() >= self.opens
 
     def show(self, status: Status, last: bool = False) -> None:
-        now, shape = time.monotonic(), (status.phase, status.seconds_left is None)
+        now = time.monotonic()
+        shape = (status.phase, status.seconds_left is None)
         if not self.is_open or (now < self.due and shape == self.shape and not last):
             return
-        elapsed, self.shape = now - self.started, shape
+        elapsed = now - self.started
+        self.shape = shape
         text = f"{status.counts} in {_clock(elapsed)}"
         if status.seconds_left is not None and not last:  # first, since a narrow terminal cuts off the end
             text = f"about {_clock(status.seconds_left)} left, {text}"
@@ -61,7 +65,9 @@ class Display:
         bar: Any = self.bar or tqdm(total=100, bar_format="{desc}", dynamic_ncols="ipykernel" not in sys.modules)
         self.bar = bar
         bar.bar_format = "{desc}: {unit}" if status.share is None else "{desc}: {n:3}%|{bar:10}| {unit}"
-        bar.desc, bar.unit, bar.n = status.phase, text, int(100 * (status.share or 0))
+        bar.desc = status.phase
+        bar.unit = text
+        bar.n = int(100 * (status.share or 0))
         bar.refresh()
 
     def say(self, line: str) -> None:

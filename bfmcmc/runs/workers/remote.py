@@ -76,7 +76,8 @@ def _require_the_drivers_density(shipment: Shipment, state: ChainState) -> None:
 
 def run_task(parcel: Parcel[Shipment], task: Task) -> Outcome:
     """On a worker."""
-    shipment, state = parcel.contents, task.state
+    shipment = parcel.contents
+    state = task.state
     problem = shipment.problem
     rows = min(task.final_draws - state.draws, 1 + TASK_BYTES // problem.bytes_per_draw)
     job = ChainJob(problem, state, state.draws + rows, problem.empty_trace(rows), task.log)

@@ -62,7 +62,8 @@ class Work(Protocol):
 
 
 def _in_step(jobs: list[ChainJob], report: Callable[[], None]) -> None:
-    density, data = jobs[0].model.log_density, jobs[0].model.data
+    density = jobs[0].model.log_density
+    data = jobs[0].model.data
     assert isinstance(density, AdaptedDensity)
     lockstep = Lockstep(lambda points: density.of_rows(points, *data_for(density, data)), len(jobs))
     for chain, job in enumerate(jobs):
@@ -72,7 +73,8 @@ def _in_step(jobs: list[ChainJob], report: Callable[[], None]) -> None:
 
 @contextlib.contextmanager
 def _runner(jobs: list[ChainJob], placement: Placement) -> Iterator[Runner]:
-    problem, functions = jobs[0].problem, jobs[0].problem.functions()
+    problem = jobs[0].problem
+    functions = jobs[0].problem.functions()
     if placement.client is not None:
         with cluster.connected(placement.client) as live:
             yield functools.partial(remote.run_chains, cluster.ClusterPool(live, problem), jobs)
@@ -101,7 +103,8 @@ def run_chains(work: Work, placement: Placement, progress: bool | None, shown_if
     jobs = work.jobs
     may_speak = bool(progress) or (progress is None and not is_replication())
     display = Display(progress if may_speak and (progress or shown_if_slow) else False)
-    pace, slow_calls = Pace(jobs), SlowCalls(jobs)
+    pace = Pace(jobs)
+    slow_calls = SlowCalls(jobs)
 
     def report() -> None:
         display.show(pace.status(*work.forecast()))
@@ -137,17 +140,20 @@ def replicate(
         client: a Dask client, or a scheduler's address, to use in place of threads.
         progress: show a bar. A string also labels it.
     """
-    function, count = arguments.function(function, "function"), arguments.count(count, "count", 0)
+    function = arguments.function(function, "function")
+    count = arguments.count(count, "count", 0)
     threads = arguments.count(core_count() if threads is None else threads, "threads", 1)
     results: dict[int, Result] = {}
-    display, label = Display(bool(progress)), progress if isinstance(progress, str) else "replications"
+    display = Display(bool(progress))
+    label = progress if isinstance(progress, str) else "replications"
 
     def compute(number: int, _: Any) -> Iterator[None]:
         results[number] = function(number)
         yield from ()
 
     def report(last: bool = False) -> None:
-        done, elapsed = len(results), time.monotonic() - display.started
+        done = len(results)
+        elapsed = time.monotonic() - display.started
         left = elapsed * (count - done) / done if done and elapsed > MEASURING_SECONDS else None
         display.show(Status(label, f"{done:,} of {count:,} runs", done / count if count else 1.0, left), last)
 

@@ -21,25 +21,30 @@ class Pace:
     """The time left is told from the pace since the last chain ended its warm-up, whose length no one knows ahead."""
 
     def __init__(self, jobs: list[ChainJob]) -> None:
-        self.jobs, self.first_sweeps = jobs, sum(job.state.sweeps for job in jobs)
+        self.jobs = jobs
+        self.first_sweeps = sum(job.state.sweeps for job in jobs)
         self.first: tuple[float, int, float] | None = None  # the time, the sweeps and the chains' own seconds
-        self.latest, self.changes = (0.0, 0, 0.0), 0
+        self.latest = (0.0, 0, 0.0)
+        self.changes = 0
 
     def status(self, final_draws: int | None, remark: str) -> Status:
         """`final_draws` is where the chains are expected to end, if that can be told yet."""
-        states, calls = [job.state for job in self.jobs], f"{sum(job.calls for job in self.jobs):,} calls"
+        states = [job.state for job in self.jobs]
+        calls = f"{sum(job.calls for job in self.jobs):,} calls"
         if not all(state.warmed_up for state in states):
             done = sum(state.warmed_up for state in states)
             return Status("warm-up", f"{done} of {len(states)} chains done, {calls}")
         sweeps = sum(state.sweeps for state in states)
         if self.first is None or sweeps > self.latest[1]:
-            self.latest, self.changes = (time.monotonic(), sweeps, sum(s.seconds for s in states)), self.changes + 1
+            self.latest = (time.monotonic(), sweeps, sum(s.seconds for s in states))
+            self.changes = self.changes + 1
             self.first = self.first or self.latest
         others = {name: sum(int(state.likelihood.get(name, 0)) for state in states) for name in OTHER_COUNTS}
         counts = ", ".join(filter(None, [remark, *(f"{n:,} {name}" for name, n in others.items() if n), calls]))
         if final_draws is None:
             return Status("sampling", counts)
-        left, done = [job.sweeps_to(final_draws) for job in self.jobs], sweeps - self.first_sweeps
+        left = [job.sweeps_to(final_draws) for job in self.jobs]
+        done = sweeps - self.first_sweeps
         share = done / (done + sum(left)) if any(left) else 1.0
         wall, made, busy = (now - then for now, then in zip(self.latest, self.first, strict=True))
         if wall < MEASURING_SECONDS or self.changes <= min(len(states), FEW_CALLS):
@@ -50,14 +55,17 @@ class Pace:
 
 class SlowCalls:
     def __init__(self, jobs: list[ChainJob]) -> None:
-        self.jobs, self.looked, self.reports = jobs, time.monotonic(), 0
+        self.jobs = jobs
+        self.looked = time.monotonic()
+        self.reports = 0
         self.calls = [(-1, 0.0, 0.0)] * len(
             jobs
         )  # each chain's latest: its number, its seconds and those last reported
         self.seconds = 0.0  # that calls were seen to run, all but the latest
 
     def found(self) -> Iterator[str]:
-        step, self.looked = time.monotonic() - self.looked, time.monotonic()
+        step = time.monotonic() - self.looked
+        self.looked = time.monotonic()
         returned = sum(max(job.log.made - 1, 0) for job in self.jobs)
         for chain, job in enumerate(self.jobs):
             number, seconds, reported = self.calls[chain]
@@ -65,9 +73,11 @@ class SlowCalls:
                 self.seconds += seconds + step * (point is not None)
                 self.calls[chain] = job.log.made, 0.0, 0.0
                 continue
-            seconds, mean = seconds + step, self.seconds / returned if returned >= FEW_CALLS else UNKNOWN_CALL_SECONDS
+            seconds = seconds + step
+            mean = self.seconds / returned if returned >= FEW_CALLS else UNKNOWN_CALL_SECONDS
             if seconds > max(LEAST_SLOW_SECONDS, SLOW_RATIO * mean, REMINDER * reported):
-                reported, self.reports = seconds, self.reports + 1
+                reported = seconds
+                self.reports = self.reports + 1
                 if self.reports <= MOST_REPORTS:
                     yield (
                         f"Chain {chain} has waited {seconds:.0f} s for the density at {show(point)}, far longer than "

@@ -14,7 +14,7 @@ from .parameters import AutomaticParameters
 from .probing import OutOfCalls, Probe
 from .scales import require_finite_reach
 from .state import NEAR_A_BOUND, AdaptationState
-from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, constrain_all, unconstrain_all
+from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, constrain_all, linearised, unconstrain_all
 
 MOST_CLIMBS = 3  # a climb that finds a limit is made again, on the new scale
 NUDGE = 0.01  # of the way to a random point; if the density is the same there, it is on a plateau
@@ -30,7 +30,7 @@ def find_modes(probe: Probe, scales: np.ndarray, effort: int) -> Generator[None,
     search = None
     with contextlib.suppress(OutOfCalls):
         climber, top = yield from _first_mode(probe, scales)
-        if top is not None:
+        if top is not None and _has_volume(probe, top):
             search = ModeSearch(climber, top, effort)
             yield from search.run()
     return search
@@ -54,6 +54,13 @@ def initial_state(probe: Probe, scales: np.ndarray, search: ModeSearch | None) -
             if probe.move_chain_unconstrained(centre + sd * factor @ probe.rng.standard_normal(len(centre))):
                 break
     return state
+
+
+def _has_volume(probe: Probe, top: Laplace) -> bool:
+    """A climb up an endless slope can end where rounding swallows its steps. That top has no width, and is no mode."""
+    _, factor = linearised(probe.transform, top.centre, top.factor)
+    widths = np.abs(factor).max(axis=1, keepdims=True)
+    return bool(np.isfinite(widths).all() and widths.all() and np.linalg.matrix_rank(factor / widths) == len(factor))
 
 
 def _first_mode(probe: Probe, scales: np.ndarray) -> Generator[None, None, tuple[Climber, Laplace | None]]:

@@ -78,8 +78,9 @@ def test_redrawing_is_not_stranded_by_a_point_close_to_many_bounds():
 
 
 def test_a_deep_funnel_is_followed_and_reported():
+    """One chain in twelve covers it by a mixture instead, and has nothing to report. So all four are run."""
     with pytest.warns(bf.SamplingWarning, match="funnel along coordinate 0.*non-centred"):
-        run = bf.sample(shapes, np.ones(3), data=FUNNEL, chains=1, progress=False)
+        run = bf.sample(shapes, np.ones(3), data=FUNNEL, progress=False)
     assert agrees(run.draws[..., 0] < -3, 0.1587)
 
 
@@ -123,6 +124,13 @@ def test_a_budget_that_runs_out_returns_the_draws_with_advice(budget):
 def test_a_density_with_no_finite_integral(log_density, data, support, seed):
     with pytest.raises((ValueError, bf.SamplingWarning), match="no finite integral"):
         bf.sample(log_density, [1, 1], support=support, data=data, chains=1, seed=seed, budget=100_000, progress=False)
+
+
+def test_a_climb_that_ends_in_rounding_has_found_no_mode():
+    """On the log scale a flat density rises for ever, and one climb in twenty stops with a width of zero."""
+    for seed in range(60):
+        with pytest.raises((ValueError, bf.SamplingWarning), match="no finite integral"):
+            bf.sample(shapes, [1, 1], support=bf.Box(0), data=FLAT, chains=1, seed=seed, budget=20_000, progress=False)
 
 
 def test_a_density_with_no_finite_integral_at_a_bound():

@@ -97,7 +97,7 @@ def test_rounding_is_told_from_a_model_s_own_steps(density, step):
     assert f"is rounded: it moves in steps of {step}," in said if step else "rounded" not in said
 
 
-@pytest.mark.parametrize(("place", "is_lost"), [(1e9, True), (1e3, False)])
+@pytest.mark.parametrize(("place", "is_lost"), [(1e9, True), (2.1477e9, True), (1e3, False)])
 def test_a_ridge_is_blamed_where_rounding_has_broken_it_up(place, is_lost):
     def ridge(x):  # -(x[0] - x[1])^2 / 2, with terms that cancel
         return x[0] * x[1] - x[0] ** 2 / 2 - x[1] ** 2 / 2
@@ -164,11 +164,11 @@ def test_probes_are_few_near_counted_and_made_once():
 
     def density(x):
         asked.append(x.copy())
-        if len(asked) > 8000 and np.abs(x).max() > 5:
+        if len(asked) > 30_000 and np.abs(x).max() > 5:
             raise RuntimeError("the solver gave up")
         return -0.5 * x @ x
 
-    run = bf.sample(density, np.zeros(3), bf.RandomWalk(0.5), draws=8000, warmup=0, chains=1)
+    run = bf.sample(density, np.zeros(3), bf.RandomWalk(1.5), draws=30_000, warmup=0, chains=1)
     before = len(asked)
     assert not heard(run.summary)[1] and 0 < len(asked) - before < 60 and np.abs(asked[before:]).max() < 10
     asked.clear()

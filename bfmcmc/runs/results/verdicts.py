@@ -36,7 +36,9 @@ def of_warm_up(states: Iterable[ChainState]) -> list[Finding]:
         for finding in state.warnings:
             if finding.kind not in PROBED:
                 by_fault.setdefault(finding.fault, []).append(finding)
-    return [max(alike, key=alike.count) for alike in by_fault.values()]
+    found = [max(alike, key=alike.count) for alike in by_fault.values()]
+    # What an unsettled warm-up saw is less sure than that it did not settle.
+    return sorted(found, key=lambda finding: finding.kind is not Kind.UNSETTLED)
 
 
 def in_full(run: Record, rows: Sequence[Row]) -> list[Finding]:

@@ -11,8 +11,11 @@ from ....core.findings import Finding, Kind
 from ..record import Record
 from .evaluator import RunEvaluator
 
-NUDGE = 1e-14  # of each coordinate, at most: some tens of the smallest steps that a double can take
-CLEARANCE = 1e4  # nudges from any wall, since a spike at a bound is steep for another reason
+# A nudge is far shorter than the chain's spread, within these shares of its coordinate. The least is some tens of a
+# double's smallest steps. Near a power of two, rounding errors repeat themselves over thousands.
+NUDGE = 1e-3  # sd
+SHARES = 1e-14, 1e-12
+CLEARANCE = 1e3  # nudges from any wall, since a spike at a bound is steep for another reason
 JUMP = 0.5  # in log-density; a smooth target changes so much only if its sd is a few nudges
 PROBES = 4
 
@@ -24,7 +27,8 @@ def lost_precision(run: Record, evaluator: RunEvaluator) -> Finding | None:
         chain = probe % len(run.states)
         point = run.draws[chain, -1]
         values = point[support.free]
-        nudge = NUDGE * values * rng.uniform(-1, 1, len(values))
+        lengths = np.clip(NUDGE * run.draws[chain].std(axis=0)[support.free], *np.outer(SHARES, np.abs(values)))
+        nudge = lengths * rng.uniform(-1, 1, len(values))
         if any(support.violation(support.completed(values + way * nudge)) for way in (CLEARANCE, -CLEARANCE)):
             continue
         change = abs(evaluator.at(values + nudge) - run.log_density[chain, -1])

@@ -89,7 +89,7 @@ def test_it_is_saved_and_extended_bit_for_bit(data, tmp_path):
     settings = {"data": data, "chains": 2, "thin": 2, "support": bf.Box(-9), "progress": False}
     with warnings.catch_warnings(action="ignore", category=bf.SamplingWarning):
         bf.sample(shapes, [1, 1], draws=37, threads=1, **settings).save(tmp_path / "run.npz")
-    whole = bf.sample(shapes, [1, 1], draws=2000, threads=2, **settings)
+        whole = bf.sample(shapes, [1, 1], draws=2000, threads=2, **settings)
     assert_same_run(bf.load(tmp_path / "run.npz").extend(1963, shapes, data=data), whole)
 
 

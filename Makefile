@@ -5,24 +5,35 @@ ACTIVE := PATH="$$PWD/$(BIN):$$PATH"
 
 SAMPLER_TESTS := $(addprefix tests/,adaptation chains gaussian likelihoods native rules supports results/test_storage.py test_input.py)
 
-.PHONY: reproduce quick figures test test-pipeline test-lowest lint docs lab fit bench
+.PHONY: reproduce paper quick figures test test-pipeline test-lowest lint docs lab fit bench
+
+PAPER := gamma sensors cox
+WITHOUT_GIT := test -e .git || $(BIN)/dvc config --local core.no_scm true
 
 reproduce: .venv/installed
-	@$(BIN)/python -m pipeline.settings
-	@test -e .git || $(BIN)/dvc config --local core.no_scm true
+	@$(BIN)/python -m pipeline.afresh
+	@$(WITHOUT_GIT)
 	$(ACTIVE) dvc repro
+
+paper: .venv/installed
+	@$(BIN)/python -m pipeline.afresh $(PAPER)
+	@$(WITHOUT_GIT)
+	$(ACTIVE) dvc repro compare
+	$(BIN)/python -m pipeline.figures $(PAPER)
+	@echo "Tables 1 to 5 and Figures 1 to 3 are in figures/."
 
 quick: .venv/installed
 	$(BIN)/python -m pipeline.scaled quick build/quick
 
 figures: .venv/installed
+	$(BIN)/python -m pipeline.comparison
 	$(BIN)/python -m pipeline.figures
 	$(BIN)/python -m pipeline.report
 
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadfile -m "not pipeline"
+	$(BIN)/pytest -n 2 --dist loadfile
 
-# Every stage at a tiny scale, through DVC and papermill. Apart, since it takes four minutes on one core.
+# The part of `make test` that runs every stage at a tiny scale, through DVC and papermill.
 test-pipeline: .venv/installed
 	$(BIN)/pytest -m pipeline
 
@@ -44,7 +55,7 @@ docs: .venv/docs-installed
 	$(BIN)/python docs/site/build.py
 
 lab: .venv/installed
-	$(ACTIVE) JUPYTER_PREFER_ENV_PATH=1 jupyter lab notebooks $(LAB_OPTIONS)
+	$(ACTIVE) JUPYTER_PREFER_ENV_PATH=1 jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/gamma.ipynb $(LAB_OPTIONS)
 
 # The options travel as environment variables, unexpanded, so that no file name is ever read as code.
 FIT_OPTIONS := EVENTS OUT COLUMN REALISATION_COLUMN REALISATIONS START END DATE_ORDER DECIMAL DELIMITER ENCODING

@@ -84,10 +84,12 @@ payoff:
   automatic_replications: 10
 
 # Likelihoods that cannot be computed. Every run goes on until it has `ess` effective draws.
-chicago:
+chorley:
+  points: data/patterns/chorley-points.csv
+  outline: data/patterns/chorley-outline.csv
   seed: 1
   ess: 4000
-  cell_sides: [2.0, 0.5]  # km, of the grids that stand in for the normaliser
+  grid_cells: [20, 80]  # along the outline's longer side, of the grids that stand in for the normaliser
   reference_calls: 8192  # of the independent route
 
 bids:

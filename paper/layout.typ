@@ -11,7 +11,10 @@
 }
 
 #let value(id) = facts.numbers.at(id).value
-#let outside = facts.comparison.filter(row => not row.inside).map(row => row.id)
+#let with-verdict(verdict) = facts.comparison.filter(row => row.replicates == verdict).map(row => row.id)
+#let outside = facts.comparison.filter(row => (
+  row.replicates == "no" and not (row.low <= value(row.id) and value(row.id) <= row.high)
+)).map(row => row.id)
 #let ours(id) = {
   box(facts.numbers.at(id).text.replace("-", "−"))
   if id in outside { text(fill: alarm)[ *(outside its band)*] }
@@ -65,13 +68,18 @@
     let width = 1 + (names.slice(i + 1) + ("end",)).position(next => next != "")
     table.cell(colspan: width, align: if width > 1 { center } else { right }, strong(name))
   })
-  figure(ruled(names.len(), header-rows: 2, [], ..heading, ..cells.slice(1).flatten()), caption: note)
+  let top = if heading.len() > 0 { ([], ..heading) } else { () }
+  let body = cells.slice(1).flatten().map(cell => if cell == "in the paper" { h(1em) + emph(cell) } else { cell })
+  let rows = ruled(names.len(), header-rows: 1 + calc.min(heading.len(), 1), ..top, ..body)
+  [#figure(rows, caption: note) #label(name)]
 }
 
 #let report(title, subtitle, body) = {
   set document(title: title, author: "The bfmcmc developers", date: none)
   set page(paper: "a4", margin: (x: 2.25cm, y: 2.1cm), numbering: "1", header: if facts.short {
     align(center, text(fill: alarm)[*Short run: these chains are shorter than in the paper*])
+  } else if facts.departures.len() > 0 {
+    align(center, text(fill: alarm)[*These settings are not the paper's*])
   })
   set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "GB")
   set par(justify: true, leading: 0.58em)

@@ -16,15 +16,32 @@
   #count(contests, -1)]
 #let won-by(kind, field) = field.values().filter(row => row.kind == kind and row.clear).len()
 
+#let loops = "cox.two_coin.mean_loops"
+#let (compared, replicated, not_replicated, no_verdict, ..) = facts.verdicts
+#let outcome = {
+  if no_verdict > 0 [
+    This run's settings are not the paper's (#facts.departures.join("; ")), so we pass no verdict on #no_verdict of the
+    #compared published statistics.
+  ]
+  if no_verdict < compared [
+    Of #if no_verdict > 0 [the other #(compared - no_verdict)] else [#compared published statistics],
+    #replicated replicate#if not_replicated > 0 [ and #not_replicated #if not_replicated == 1 [does] else [do] not].
+  ]
+  if loops in with-verdict("no") [
+    The Cox chain's mean loops are printed as #paper(loops), where a correct chain on the authors' own events
+    takes #plain(facts.contradicted_by.at(loops)).
+  ]
+  if outside.len() > 0 [@bands marks the #outside.len() outside their bands.]
+}
+
 #pad(x: 1.2cm, top: 0.5em)[
   *Abstract.* Kakkad and Vats @kakkad show how a Bernoulli factory keeps a Markov chain exact when its proposal has
   an unknown normalising constant. We wrote their algorithms anew in Python and ran their three examples
-  #if facts.short [on shortened chains] else [at full length]. Of #facts.metrics.compared published statistics,
-  #facts.metrics.in_band fall in the bands fixed for them beforehand. The chains behind the tables took
+  #if facts.short [on shortened chains] else [at full length]. #outcome The chains behind the tables took
   #minutes(total("ours")) CPU minutes, where the published times add up to #whole(total("paper") / 3600) hours. The
   settings that give the published numbers differ from the text in a few places, and we measure what each
-  difference does. None of them affects the method or its validity. We also sample likelihoods that cannot be computed,
-  on real data, and ask when the factory pays. On the Cox example, with each method at its own best scale, the best factory is
+  difference does. None of them affects the method or its validity. We also
+  ask when the factory pays. On the Cox example, with each method at its own best scale, the best factory is
   #stands(..against-walk("cox.step")) a plain random walk per step, #stands(..against-walk("cox.call")) it per call of
   the density, and #stands(..against-walk("cox.second")) it per second.
 ] <abstract>
@@ -67,13 +84,15 @@ an error, since counting it as a rejection would change the chain's law.
 
 Effective sample sizes (ESS) use lugsail batch means @multiess @lugsail, as in the paper. Each published statistic
 has a band in which a correct run of 100 replications should fall. The bands come from a separate implementation,
-and were fixed before ours ran. @bands lists them. Times have no band, since they depend on the machine.
+and were fixed before ours ran. A statistic _replicates_ if our value lies in its band, and the authors' own inputs do
+not contradict it. @bands lists them all. Times have no band, since they depend on the machine.
 
 = The three examples
 
 == A gamma target
 
-The target is Gamma(#plain(gamma.shape), #plain(gamma.rate)), and the proposal is a Gaussian truncated at zero. In
+The target is #if gamma.at("own_target", default: false) [the one in the edited notebook] else [Gamma(#plain(gamma.shape),
+#plain(gamma.rate))], and the proposal is a Gaussian truncated to its support. In
 one dimension $r$ is a normal distribution function, so Metropolis–Hastings serves as a yardstick. The proposal's
 variance is #plain(gamma.two_coin_variance) for the two-coin rule and #plain(gamma.metropolis_variance) for
 Metropolis, which gives acceptance rates of #ours("gamma.two_coin.acceptance") and
@@ -108,21 +127,21 @@ These are small numbers for #whole(sensors.steps) sweeps, because either chain c
 #results-table("table3")
 #results-table("table4")
 
-== A Cox process
+== A Cox process <cox>
 
 The intensity of a Poisson process is linear between #cox.knots knots, with a Gaussian prior that is kept positive
 @lopez. We simulated #cox.realisations realisations from the paper's intensity, which gave #whole(facts.events)
 events. They are not the authors' events, so the bands here are wide. The proposal is a Gaussian with the
 covariance of a pilot run, truncated to the positive orthant.
 
-The factory takes #ours("cox.two_coin.mean_loops") loops on average; the paper reports
-#paper("cox.two_coin.mean_loops") on its own data. The band for this number is wide, from #band("cox.two_coin.mean_loops"),
-because the loops grow quickly with the number of knots that the simulated events leave close to zero. Being in it
-shows the right order of magnitude, and no more. The events are not the whole gap, either: the latest run saved in the
-authors' repository has a mean of 13.1.
+The factory takes #ours(loops) loops on average, and the paper prints #paper(loops).
+#if loops in with-verdict("no") [*That figure does not replicate.*] Different events do not explain it. On the authors' own
+events and covariance a correct chain takes #plain(facts.contradicted_by.at(loops)) loops, and so does the latest run saved
+in their repository. We do not know which run gave the printed figure. Its band, from #band(loops), was made wide enough
+for any simulated events, so to lie in it is no evidence.
 
-With the paper's scales, the two-coin chain yields
-#ratio("cox.two_coin.ess", "cox.random_walk.ess") times the ESS of a plain random walk, and
+With the scales of @table5, the two-coin chain yields
+#ratio("cox.two_coin.ess", "cox.random_walk.ess") times the multivariate ESS of a plain random walk, and
 #ratio("cox.two_coin.ess_per_second", "cox.random_walk.ess_per_second") times its ESS per second. The paper
 has it ahead on both counts; the second depends on what a density costs beside a jump. @own-scale retunes both.
 
@@ -136,7 +155,7 @@ paper's sampler, so we use it as the reference.
 #picture("figure3")[
   Cox process. Left: the density of the last component, from one chain of #whole(cox.figure_steps) steps for each of
   the paper's samplers, and from the pooled replications for the other two. Right: each knot's mean over all
-  replications, less the reference's.
+  replications, less the reference's, with two standard errors to either side.
 ]
 #picture("cox_intensity")[Cox process: the posterior of the intensity under the paper's prior, with the events.]
 #results-table("table5")
@@ -206,7 +225,14 @@ factory is exact, where the estimator is not, and here a step of it costs
 #plain(100 * value("cox.two_coin.seconds") / cox.steps / value("cox.estimated.seconds") * cox.estimated_steps, digits: 1)%
 of a step with the estimator.
 
-#picture("audit_bias")[Bias against an exact reference, as the normaliser's estimate gets more samples.]
+#picture("audit_bias")[
+  Bias against an exact reference, as the normaliser's estimate gets more samples.
+  #if verdict("bias.small.two_coin.0") == "more" [
+    On the left the two-coin band misses zero, at #ours("bias.small.two_coin.0"). A band from #audit.chains chains does
+    that by chance more than one time in twenty, so we ran a control with 40 times the steps.
+  ] else [A control on the left's target ran the two-coin chain for 40 times the steps.]
+  Its error is #ours("control.two_coin"), which is #verdict("control.two_coin") than two standard errors from zero.
+]
 
 == A shared auxiliary variable
 
@@ -276,7 +302,7 @@ acceptance rate from #ours(rule("two_coin", "acceptance")) to #ours(rule("die_co
 
 #let setting(sampler, contest) = facts.payoff.examples.at(sampler).at(contest)
 #let best(contest) = facts.payoff.labels.at(facts.payoff.factories.at(contest).sampler)
-#let published(goal) = ("two_coin", "random_walk").map(sampler => "as_published." + goal + "." + sampler)
+#let retuned(sampler) = (entry("cox.second", sampler), "as_published.second." + sampler)
 
 The factory's natural rival is the _plain walk_, which makes one Gaussian jump and rejects it if it leaves the support.
 The paper tunes that walk to an acceptance rate. But such a rejection needs no call of the density, so it is almost
@@ -295,8 +321,8 @@ ESS is the target's variance divided by the variance of their means, as a harmon
 ] We try four factories: two-coin, one-hit, portkey and die-coin. The best of them is _ahead of_ or _behind_ the plain walk
 if the gap is over two standard errors, and otherwise _level with_ it.
 
-_Measured._ With the paper's jumps, the two-coin Cox chain has #ratio(..published("step")) times the plain walk's ESS per
-step, and #ratio(..published("second")) times its ESS per second. There the walk's covariance is
+_Measured._ By this measure, retuning multiplies the plain walk's ESS per second on the Cox example by
+#ratio(..retuned("random_walk")), and the two-coin chain's by #ratio(..retuned("two_coin")). In @cox the walk's covariance is
 #plain(cox.random_walk_eta) times the pilot run's. Per second it does best with
 #plain(setting("random_walk", "cox.second").scale) times, although it then accepts only
 #whole(100 * setting("random_walk", "cox.second").acceptance)% of its steps. @retuned gives the outcome once every method
@@ -348,7 +374,7 @@ _Measured._ The answer depends on the measure.
 - *Per second or per call,* it is #tally(timed, "contests"). From target to target it has
   #span(cheap.map(against-walk)) times the walk's ESS per second, and #span(dear.map(against-walk)) times its ESS per
   call.
-- *The package's default call,* which fits its own proposal (@default-call), enters those contests too. It is told
+- *The package's default call,* which fits its own proposal as the manual describes, enters those contests too. It is told
   neither the shape nor the size of a jump, and its warm-up counts against it. It clearly wins
   #won-by("automatic", facts.payoff.winners) of them, the plain walk #won-by("random_walk", facts.payoff.winners), and a
   factory #won-by("factory", facts.payoff.winners). It has #span(cheap.map(against-walk.with(sampler: "automatic")))
@@ -369,61 +395,9 @@ factory has no such rival where the target itself is intractable, or where a pro
 ] <winners>
 #picture("timed/payoff_corners")[The measurements behind @winners, with no cost added to the density.]
 
-#include "intractable.typ"
-
-= The default call <default-call>
-
-When no proposal is named and the density can be computed, the package flips no coins. It runs Metropolis–Hastings with
-a proposal that warm-up fits to the target and then freezes. The manual's page on the method has the details.
-
-*The fit* writes a point as $x = T(z)$, where $z$ has a standard Student's $t$ law with $nu$ degrees of freedom in $d$
-dimensions, and $T$ is invertible. That gives $x$ a density $g$. The map is a triangular transport @parno, followed by
-an exponential or a logistic function for coordinates that are bounded. In its simplest form the transport is a Cholesky
-factor. It can also skew each coordinate, and let a few of them govern the others' means and scales, as in a banana or a
-funnel. Several modes get a mixture of such maps.
-
-*Warm-up* has the stages in @stages. It counts calls of the density, never seconds, so the seed fixes its outcome.
-
-#let stage(title, body, ..style) = rect(width: 100%, height: 2cm, radius: 3pt, inset: 5pt, stroke: 0.5pt, ..style, {
-  set par(justify: false, spacing: 0.7em)
-  set text(size: 8.5pt)
-  align(center + top)[#strong(title) #parbreak() #body]
-})
-#figure(
-  grid(
-    columns: (1fr, auto) * 4 + (1fr,),
-    column-gutter: 2pt,
-    align: horizon,
-    ..(
-      stage[Scales][walk one coordinate at a time],
-      stage[Modes][climb, take the curvature, and look for more],
-      stage[Importance][draw from the fit, and refit to the density's values],
-      stage(stroke: (thickness: 0.5pt, dash: "dashed"))[Windows][if the fit is still poor, run the chain and refit],
-      stage[Freeze][fix the fit, the moves' weights and the thinning],
-    ).intersperse($->$),
-  ),
-  kind: image,
-  caption: [The stages of warm-up. The third is adaptive importance sampling @cornuet.],
-) <stages>
-
-*The moves.* Most steps are preconditioned Crank–Nicolson steps @cotter of $z = T^(-1)(x)$, with a random scale $w$
-@kamatani:
-$ w^2 = (nu + norm(z)^2) / chi^2_(nu + d), quad z' = sqrt(1 - s^2) z + s w e, quad e ~ N(0, I), quad y = T(z'). $
-Student's $t$ is a mixture of normals with standard deviation $w$. The first equation draws $w$ given $z$, and the second
-is reversible for that normal, at any step size $s < 1$. With a good fit, $y$ is instead an independent draw from $g$.
-Either move is reversible for $g$, so it is accepted with probability
-$ min(1, (pi(y) g(x)) / (pi(x) g(y))). $
-A few steps guard against a poor fit. One kind draws a single coordinate of $z$ afresh. Another is a random walk that
-ignores the fit, and reflects off the support's walls.
-
-*Why it is exact.* Each move has its own Metropolis–Hastings ratio, and so leaves $pi$ invariant for any invertible $T$,
-however badly it fits. The move is picked with fixed weights that do not depend on $x$. Nothing adapts after warm-up, and
-no draw of warm-up is kept. A poor fit therefore costs effective draws, but does not change the stationary law. The tests
-check this with fits that are filled with random numbers.
-
 = Cost
 
-The run behind this report used this machine: #facts.machine. Its sampling stages took
+The run behind this report used this machine: #facts.machine. The report's stages took
 #minutes(facts.seconds.values().sum()) minutes of wall-clock time,
 #minutes(facts.seconds.audit + facts.seconds.payoff) of them for the audit. @cost sets the chains' own times beside the published ones. The gap mostly reflects compiled against
 interpreted code, on different machines. Our uncorrected Cox chain also skips the estimates that the paper's computes. One shortcut matters, and it leaves the law alone: a
@@ -442,13 +416,7 @@ first that does.
 
 = Conclusion
 
-#if facts.short [
-  This was a short run, so it says little about the published values.
-] else if outside.len() == 0 [
-  The paper's results replicate: every published statistic that does not depend on the machine lies in its band.
-] else [
-  Of the published statistics, #outside.len() fell outside their bands. @bands marks them.
-]
+#outcome
 The factory is a few lines of code, and turns the proposal's own rejection loop into the correction that it needs.
 Per step it is ahead of a well-tuned plain walk on #count(stepped, 1) of our #stepped.len() constrained targets. Per second
 or per call, it is ahead in #count(timed, 1) of #timed.len() contests.
@@ -462,18 +430,18 @@ We thank the authors for making their repository public: without it, the setting
 }
 #figure(
   ruled(
-    5, [Statistic], [Ours], [Paper], [Band], [In band],
+    5, [Statistic], [Ours], [Paper], [Band], [Replicates],
     ..for row in facts.comparison {
       (
         describe(row.id), facts.numbers.at(row.id).text, paper(row.id),
         band(row.id) + if row.id.starts-with("cox") and row.id.ends-with("loops") [ †],
-        if row.inside [yes] else { text(fill: alarm, weight: "bold")[no] },
+        if row.replicates == "no" { text(fill: alarm, weight: "bold")[no] } else { row.replicates },
       )
     },
   ),
   caption: [
     Every published statistic that does not depend on the machine. † These bands are wide because our events are not
-    the authors', and the loops depend strongly on how many knots lie close to zero.
+    the authors', so they show only the order of magnitude. @cox explains the verdict on the mean loops.
   ],
 ) <bands>
 

@@ -1,4 +1,7 @@
-"""`python -m pipeline.render`: write each executed notebook to notebooks/rendered/ as Markdown, with its pictures."""
+"""`python -m pipeline.render`: write each executed notebook to notebooks/rendered/ as Markdown, with its pictures.
+
+A notebook that has not run here keeps the page that it has.
+"""
 
 import io
 import re
@@ -10,7 +13,10 @@ from nbconvert import MarkdownExporter
 from nbformat.v4 import new_output
 from PIL import Image
 
+from . import executed
+
 RENDERED = Path("notebooks/rendered")
+UNSHOWN = {"parameters", "checks"}
 POINTER = re.compile(r"\[A rendered copy\]\(.*")
 WARNING = re.compile(r"\b\w*Warning: .*\n")
 
@@ -33,22 +39,23 @@ def _outputs(cell: Any) -> list[Any]:
     return kept
 
 
-def render(name: str, executed: Path, folder: Path = RENDERED) -> None:
-    notebook = nbformat.read(executed, 4)
+def render(name: str, source: Path, folder: Path = RENDERED) -> None:
+    notebook = nbformat.read(source, 4)
     if "keep" in notebook.metadata.papermill.parameters:  # a stage, which replaces every default
-        notebook.cells = [cell for cell in notebook.cells if "parameters" not in cell.metadata.get("tags", [])]
+        notebook.cells = [cell for cell in notebook.cells if not UNSHOWN & set(cell.metadata.get("tags", []))]
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = _outputs(cell)
         else:
             cell.source = cell.source.replace("](../", "](../../")  # the copy lies one folder deeper
-            cell.source = POINTER.sub(
-                f"`make reproduce` made this copy of [the notebook](../{name}.ipynb).", cell.source
-            )
+            cell.source = POINTER.sub(f"`dvc repro` made this copy of [the notebook](../{name}.ipynb).", cell.source)
     text, resources = MarkdownExporter().from_notebook_node(notebook, {"unique_key": name})
     text = re.sub(r"\n\s*\n\s*\n", "\n\n\n", text.replace(f"{Path.cwd()}/", ""))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{name}.md").write_text(text, encoding="utf-8")
+    for earlier in folder.iterdir():
+        if re.fullmatch(rf"{re.escape(name)}_\d+_\d+\.png", earlier.name):
+            earlier.unlink()
     for picture, content in resources["outputs"].items():
         # A palette keeps the repository small.
         Image.open(io.BytesIO(content)).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
@@ -57,9 +64,9 @@ def render(name: str, executed: Path, folder: Path = RENDERED) -> None:
 
 
 def main() -> None:
-    for notebook in sorted(Path("notebooks").glob("*.ipynb")):
-        if (executed := Path("results/runs", notebook.stem, "executed.ipynb")).exists():
-            render(notebook.stem, executed)
+    RENDERED.mkdir(exist_ok=True)
+    for name in executed.made_here():
+        render(name, executed.path_of(name))
 
 
 if __name__ == "__main__":

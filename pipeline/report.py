@@ -1,16 +1,18 @@
 """`python -m pipeline.report`: typeset paper/report.pdf. Every number of ours in it is read from results/."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import typst
 
-from . import standings, style
-from .comparison import PUBLISHED, statistics
-from .results import INTRACTABLE, PAPER_LENGTHS, STAGES, Results
-from .tables import added, tables, with_error
+from . import comparison, settings, standings, style
+from .comparison import statistics
+from .figures import made_from
+from .results import PAPER_LENGTHS, Results
+from .tables import with_error
+
+REPORTED = ("gamma", "sensors", "cox", "weibull", "audit", "payoff")
 
 
 def _quoted(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -57,19 +59,11 @@ def _payoff(payoff: Results) -> dict[str, Any]:
     }
 
 
-def _intractable(results: Results) -> dict[str, Any]:
-    """Its short tables, as lists of rows."""
-    return {
-        name: json.loads(results[name].to_json(orient="records"))
-        for name in ("methods", "costs")
-        if name in results.tables
-    }
-
-
 def _numbers(examples: list[Results], weibull: Results, audit: Results, payoff: Results) -> dict[str, Any]:
     jump = audit["jump"].assign(epsilon=audit["jump"]["log10_epsilon"].map("{:.0f}".format))
     parts = {
         "bias": audit["bias"].set_index(["target", "sampler", "samples"]),
+        "control": audit["control"].set_index("sampler"),
         "auxiliary": _column_means(audit["auxiliary"]),
         "jump": jump.set_index(["reading", "epsilon", "sensor"]),
         "lengthscale": _column_means(audit["lengthscale"]),
@@ -95,29 +89,31 @@ def _cost(results: Results, published: pd.Series) -> dict[str, Any]:
 
 
 def facts() -> dict[str, Any]:
-    named = {name: Results.read(name) for name in STAGES}
-    stages, examples = named.values(), [named[name] for name in PAPER_LENGTHS]
+    chosen = settings.load().model_dump()
+    named = {name: settings.current(name, chosen) for name in REPORTED}
+    stages, examples = list(named.values()), [named[name] for name in PAPER_LENGTHS]
     weibull, audit, payoff = named["weibull"], named["audit"], named["payoff"]
-    sheets = tables(*examples) | added(named)
-    comparison = pd.read_csv("results/comparison.csv")
-    published = pd.read_csv(PUBLISHED, index_col="id")["published"]
+    sheets = made_from(stages, "tables")
+    compared, verdicts = comparison.compare(examples)
+    published = comparison.published()["published"]
     return {
         "short": any(results.short for results in stages),
         "machine": "; ".join(dict.fromkeys(results.machine for results in stages)),
-        "metrics": json.loads(Path("results/metrics.json").read_text()),
+        "verdicts": verdicts,
+        "departures": comparison.described_departures(examples),
+        "contradicted_by": comparison.published()["contradicted_by"].dropna().to_dict(),
         "settings": {results.name: results.settings for results in stages},
         "events": len(examples[2]["events"]),
         "numbers": _numbers(examples, weibull, audit, payoff),
         "weibull": {"mean": weibull["truth"]["mean"].item(), "patient": f"portkey_{max(weibull.settings['betas'])}"},
         "payoff": _payoff(payoff),
-        "intractable": {name: _intractable(named[name]) for name in INTRACTABLE},
         "published": published.to_dict(),
         "labels": {sampler: style.label(sampler) for sampler in {*style.SAMPLERS, *weibull["statistics"]["sampler"]}},
         "largest_fresh_error": f"{audit['auxiliary']['fresh'].max():.0e}",
         "tables": {name: {"note": t.note(), "cells": t.cells()} for name, t in sheets.items()},
         "comparison": [
-            {"id": row.id, "low": row.low, "high": row.high, "inside": bool(row.low <= row.value <= row.high)}
-            for row in comparison.itertuples()
+            {"id": row.Index, "low": row.low, "high": row.high, "replicates": row.replicates}
+            for row in compared.itertuples()
         ],
         "cost": {results.name: _cost(results, published) for results in examples},
         "seconds": {results.name: results.seconds for results in stages},

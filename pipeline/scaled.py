@@ -9,7 +9,7 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from . import settings
-from .runner import ROOT
+from .parameters import ROOT
 
 SOURCES = ["bfmcmc", "data", "notebooks", "paper", "pipeline", "constraints.txt", "dvc.yaml", ".dvcignore"]
 # By how much chains shrink, and the most of anything that is repeated.
@@ -21,10 +21,12 @@ LEAST_ESS = 400
 
 
 def prepare(scale: str, folder: Path) -> None:
-    chosen = settings.load(ROOT / "params.yaml").model_dump()
+    chosen = settings.check(ROOT / "params.yaml")
     shrink, most = SCALES[scale]
     for section, values in chosen.items():
         for name, value in values.items():
+            if not isinstance(value, int):
+                continue
             if name.endswith(("steps", "calls")):
                 values[name] = max(value // shrink, min(value, SHORTEST.get(f"{section}.{name}", 2_000)))
             elif name == "ess":
@@ -34,7 +36,8 @@ def prepare(scale: str, folder: Path) -> None:
     if scale == "tiny":
         chosen["cox"]["knots"], chosen["audit"]["grid_targets"] = 12, 10
         chosen["payoff"] |= {"dimension": 3, "bounds": [2]}
-        chosen["chicago"]["cell_sides"], chosen["bids"]["series_terms"] = [2.0], [12]
+        chosen["chorley"]["grid_cells"] = [20]
+        chosen["bids"]["series_terms"] = [12]
         chosen["diffusion"] |= {"counts": [8, 16], "one_coin_counts": [4]}
         chosen["nile"]["particle_counts"] = [100]
         chosen["compute"]["threads"] = 1

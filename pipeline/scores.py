@@ -45,13 +45,16 @@ def _worst(table: pd.DataFrame) -> dict[str, float]:
 
 def compare(results: Results, runs: dict[str, bf.Run], truth: pd.DataFrame) -> pd.DataFrame:
     """Record each method's errors and costs. Returns the part that the seed fixes, for a notebook to show."""
-    tables, rows = {method: errors(run, truth) for method, run in runs.items()}, []
+    tables = {method: errors(run, truth) for method, run in runs.items()}
+    rows: list[dict[str, Any]] = []
     for method, run in runs.items():
         ess = least_ess(run)
         costs = {"ess": ess, "warnings": count_warnings(run), "seconds_per_1000": 1_000 * run.seconds.sum() / ess}
         rows.append({"method": method} | _worst(tables[method]) | costs)
     results["errors"] = pd.concat(tables, names=["method"]).reset_index("method")
     results["methods"] = rows
+    for row in rows:
+        results.metric(f"{row['method']}.error", row["error"], row["error_se"])
     return results["methods"].set_index("method").drop(columns="seconds_per_1000").round(3).round({"ess": 0})
 
 

@@ -1,207 +1,167 @@
-"""What params.yaml may hold. Every stage checks the whole file before it samples anything."""
+"""Check params.yaml. Each section is named after a notebook, which says what its parameters may be.
+
+The cell tagged `parameters` gives their names and kinds. A cell tagged `checks` raises ValueError for values that do
+not go together. Every stage checks the whole file before it samples anything.
+"""
 
 import difflib
+import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from ruamel.yaml import YAML, YAMLError
 
-import bfmcmc as bf
+from .parameters import ROOT, Address, Count
+from .results import RESERVED_NAMES, SET_BY_THE_STAGE, Results
+
+PARAMS = Path("params.yaml")
+STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+CHICAGO_KM = 40  # the length of the outline that a `chicago` section's cells were meant for
 
 
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]  # so that 1e6 counts
-Seed = Annotated[Whole, Field(ge=0)]
-Count = Annotated[Whole, Field(ge=1)]
-Several = Annotated[Whole, Field(ge=2)]  # a standard error needs two
-Steps = Annotated[Whole, Field(ge=2_000)]
-Positive = Annotated[float, Field(gt=0)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class Example(Section):
-    seed: Seed
-    figure_steps: Steps
-    replications: Several
-    steps: Steps
-
-
-class Gamma(Example):
-    shape: Positive
-    rate: Positive
-    start: Positive
-    two_coin_variance: Positive
-    metropolis_variance: Positive
-
-
-class Sensors(Example):
-    start: Annotated[list[float], Field(min_length=8, max_length=8)]
-    jump_sd: Positive
-    epsilon: Annotated[float, Field(ge=0)]
-
-    @model_validator(mode="after")
-    def _start_is_possible(self) -> Self:
-        model = bf.models.SensorNetwork()
-        try:
-            bf.sample(model.log_density, self.start, bf.RandomWalk(1), draws=0, warmup=0, data=model.data)
-        except ValueError as error:
-            raise ValueError(f"start: {error}") from None
-        return self
-
-
-class Cox(Example):
-    data_seed: Seed
-    realisations: Count
-    knots: Annotated[Whole, Field(ge=12, le=1_000)]
-    variance: Positive
-    lengthscale: Positive
-    pilot_variance: Positive
-    pilot_steps: Steps
-    two_coin_eta: Positive
-    inexact_eta: Positive
-    random_walk_eta: Positive
-    estimator_samples: Count
-    estimated_replications: Several
-    estimated_steps: Steps
-    coordinate_replications: Several
-    coordinate_steps: Steps
-
-    @model_validator(mode="after")
-    def _prior_is_positive_definite(self) -> Self:
-        prior = self.model_dump(include={"realisations", "knots", "variance", "lengthscale"})
-        bf.models.CoxProcess([], window=(0, 50), **prior)
-        return self
-
-
-class Weibull(Section):
-    seed: Seed
-    shape: Positive
-    scale_shape: Positive
-    scale_rate: Positive
-    jump_sd: Positive
-    betas: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
-    replications: Several
-    steps: Steps
-
-
-class Audit(Section):
-    seed: Seed
-    chains: Several
-    sample_counts: Annotated[list[Count], Field(min_length=1)]
-    small_steps: Steps
-    cox_sample_counts: list[Count]
-    cox_bias_steps: Steps
-    grid_targets: Several
-    sensor_steps: Steps
-    data_sets: Several
-    gamma_steps: Steps
-    cox_rule_steps: Steps
-
-
-class Payoff(Section):
-    seed: Seed
-    replications: Several
-    gamma_calls: Steps
-    cox_replications: Several
-    cox_calls: Steps
-    dimension: Several
-    bounds: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=1)]
-    corner_calls: Steps
-    costs: Annotated[list[Positive], Field(min_length=1)]
-    automatic_replications: Several
-
-    @model_validator(mode="after")
-    def _bounds_fit(self) -> Self:
-        if self.bounds != sorted(set(self.bounds)) or not 0 < self.bounds[-1] < self.dimension:
-            raise ValueError(f"bounds must rise, and end between 1 and {self.dimension - 1}, the dimension less one")
-        return self
-
-
-class ToEss(Section):
-    seed: Seed
-    ess: Annotated[Whole, Field(ge=100)]
-
-
-class Chicago(ToEss):
-    cell_sides: list[Annotated[float, Field(ge=0.05, le=10)]]
-    reference_calls: Steps
-
-
-class Bids(ToEss):
-    series_terms: list[Annotated[Whole, Field(ge=11)]]  # one firm drew 10 bids
-    reference_calls: Steps
-
-
-class Diffusion(ToEss):
-    data_seed: Seed
-    counts: Annotated[list[Count], Field(min_length=1)]
-    one_coin_counts: list[Count]
-
-    @model_validator(mode="after")
-    def _counts_rise(self) -> Self:
-        if self.counts != sorted(set(self.counts)) or max(self.one_coin_counts, default=0) > self.counts[-1]:
-            raise ValueError("counts must rise, and end no lower than any of one_coin_counts")
-        return self
-
-
-class Nile(ToEss):
-    prior_scale: Positive
-    particle_counts: Annotated[list[Count], Field(min_length=1)]
-
-
-class Compute(Section):
+class Compute(BaseModel):
+    model_config = STRICT
     threads: Count | None
-    scheduler: str | None
+    scheduler: Address | None
 
 
-class Settings(Section):
-    gamma: Gamma
-    sensors: Sensors
-    cox: Cox
-    weibull: Weibull
-    audit: Audit
-    payoff: Payoff
-    chicago: Chicago
-    bids: Bids
-    diffusion: Diffusion
-    nile: Nile
-    compute: Compute
+def drawn_examples() -> list[str]:
+    """The examples that have a file to draw them."""
+    return sorted(path.stem for path in (ROOT / "pipeline/examples").glob("[!_.]*.py"))
 
 
-def _complaints(error: ValidationError) -> list[str]:
+def notebook_of(name: str) -> Path:
+    return ROOT / "notebooks" / f"{name}.ipynb"
+
+
+def _run_cells(name: str, tag: str, variables: dict[str, Any]) -> dict[str, Any]:
+    """Run the notebook's cells that have the tag. A ValueError of a check is left to the caller."""
+    try:
+        for cell in json.loads(notebook_of(name).read_bytes())["cells"]:
+            if tag in cell["metadata"].get("tags", []):
+                exec("".join(cell["source"]), variables)
+    except Exception as error:
+        if tag == "checks" and isinstance(error, ValueError):
+            raise
+        sys.exit(f"notebooks/{name}.ipynb: its `{tag}` cell cannot be run: {type(error).__name__}: {error}")
+    return variables
+
+
+def declared(name: str) -> dict[str, tuple[Any, Any]]:
+    """The kind and the default of each parameter that the notebook takes from its section."""
+    variables = _run_cells(name, "parameters", {})
+    if missing := [key for key in SET_BY_THE_STAGE if key not in variables]:
+        sys.exit(f"notebooks/{name}.ipynb needs a cell tagged `parameters` that sets {', '.join(missing)}")
+    kinds = variables.get("__annotations__", {})
+    return {
+        key: (kinds.get(key, Any), value)
+        for key, value in variables.items()
+        if key[0] != "_" and key not in SET_BY_THE_STAGE and isinstance(value, int | float | str | list | dict | None)
+    }
+
+
+def _section_model(name: str) -> type[BaseModel]:
+    fields: dict[str, Any] = {key: (kind, ...) for key, (kind, _) in declared(name).items()}
+    return create_model(name, __config__=STRICT, **fields)
+
+
+def _complaints(error: ValidationError, examples: list[str]) -> list[str]:
     problems = {".".join(map(str, problem["loc"])): problem for problem in error.errors()}
     absent = [name for name, problem in problems.items() if problem["type"] == "missing"]
     lines = []
     for name, problem in problems.items():
         if problem["type"] == "extra_forbidden":
-            meant = "".join(f"; did you mean {match}?" for match in difflib.get_close_matches(name, absent, 1))
-            lines.append(f"{name} is not a parameter{meant}")
+            is_section = len(problem["loc"]) == 1
+            close = difflib.get_close_matches(name, [*examples, "compute"] if is_section else absent, 1)
+            fault = f"has no notebook, notebooks/{name}.ipynb" if is_section else "is not a parameter"
+            lines.append(f"{name} {fault}" + "".join(f"; did you mean {match}?" for match in close))
         elif problem["type"] == "missing":
             lines.append(f"{name} is missing")
         elif problem["type"] == "value_error":
             lines.append(f"{name}: {problem['ctx']['error']}")
         else:
-            lines.append(f"{name or 'the file'} is {problem['input']!r}: {problem['msg'].lower()}")
+            lines.append(f"{name} is {problem['input']!r}: {problem['msg'].lower()}")
     return lines
 
 
-def load(path: Path = Path("params.yaml")) -> Settings:
-    """The checked settings. Exits with a message that names each bad parameter."""
+def _written(path: Path) -> dict[str, Any]:
     try:
-        return Settings.model_validate(YAML(typ="safe").load(path))
-    except (OSError, YAMLError) as error:
+        sections = YAML(typ="safe").load(path)
+    except (OSError, YAMLError, UnicodeError) as error:
         sys.exit(f"{path} cannot be read: {error}")
+    if not isinstance(sections, dict):
+        sys.exit(f"{path} must hold a section for each example, and one named compute")
+    return sections
+
+
+def _absent_sections(sections: dict[str, Any]) -> dict[str, Any]:
+    """A file from before an example was added has no section for it, so the notebook's defaults stand in."""
+    names = [name for name in drawn_examples() if name not in sections and notebook_of(name).exists()]
+    absent = {name: {key: default for key, (_, default) in declared(name).items()} for name in names}
+    if "chorley" in absent and isinstance(earlier := sections.get("chicago"), dict):
+        absent["chorley"] |= {key: earlier[key] for key in ("seed", "ess", "reference_calls") if key in earlier}
+        if isinstance(sides := earlier.get("cell_sides"), list):
+            sides = [side for side in sides if isinstance(side, int | float) and side > 0]
+            absent["chorley"]["grid_cells"] = [round(CHICAGO_KM / side) for side in sides]
+    return absent
+
+
+def load(path: Path = PARAMS) -> Any:
+    """The checked settings, by section. Exits with a message that names each bad parameter."""
+    sections = _written(path)
+    sections |= _absent_sections(sections)
+    if not notebook_of("chicago").exists():
+        sections.pop("chicago", None)
+    examples = [name for name in sections if notebook_of(name).exists()]
+    if taken := [name for name in examples if name in RESERVED_NAMES]:
+        sys.exit(f"{path}: no example may be named {taken[0]}, since results/ uses that name")
+    fields: dict[str, Any] = {name: (_section_model(name), ...) for name in examples}
+    model = create_model("Settings", __config__=STRICT, compute=(Compute, ...), **fields)
+    try:
+        chosen = model.model_validate(sections)
     except ValidationError as error:
-        sys.exit("\n".join(f"{path}: {line}" for line in _complaints(error)))
+        sys.exit("\n".join(f"{path}: {line}" for line in _complaints(error, drawn_examples())))
+    return chosen
+
+
+def check(path: Path = PARAMS) -> dict[str, dict[str, Any]]:
+    """`load`, and then the notebooks' own checks."""
+    chosen = load(path).model_dump()
+    for name in chosen.keys() - {"compute"}:
+        try:
+            _run_cells(name, "checks", _run_cells(name, "parameters", {}) | chosen[name])
+        except ValueError as error:
+            sys.exit(f"{path}: {name}: {error}")
+    return chosen
+
+
+def complete(path: Path = PARAMS) -> dict[str, dict[str, Any]]:
+    """`check`, and write any absent section at the file's end, since DVC must find a stage's parameters there."""
+    chosen = check(path)
+    for name, section in _absent_sections(_written(path)).items():
+        with path.open("a", encoding="utf-8") as file:
+            file.write("\n")
+            YAML().dump({name: section}, file)
+        print(f"{path} had no section for {name}, so one was added at its end.")
+    return chosen
+
+
+def current(name: str, chosen: dict[str, dict[str, Any]]) -> Results:
+    """An example's results, which must have been made from these settings and from the files as they now are."""
+    results = Results.read(name)
+    for source, used in ({name: results.settings} | results.built_on).items():
+        for key, value in chosen.get(source, {}).items():
+            if used.get(key) != value:
+                sys.exit(
+                    f"results/{name} was made with {source}.{key} = {used.get(key)}, but {PARAMS} has {value}. "
+                    f"Run `dvc repro`, or set it back."
+                )
+    if changed := results.changed_inputs():
+        sys.exit(f"{changed[0]} has changed since results/{name} was made. Rerun its stage with `dvc repro -s -f`.")
+    return results
 
 
 if __name__ == "__main__":
-    load()
+    complete()

@@ -20,4 +20,3 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: .ci/run
-      - run: make test-pipeline

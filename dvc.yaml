@@ -34,6 +34,7 @@ stages:
       sensors: {code: bfmcmc/models/sensors.py, data: data/published.csv}
       cox: {code: bfmcmc/models/cox.py, data: data/published.csv}
       weibull: {code: bfmcmc/models/weibull.py, data: "${no_data}"}
+      langevin: {code: bfmcmc, data: "${no_data}"}
     do:
       cmd: python -m pipeline.stage ${key}
       params:

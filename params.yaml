@@ -56,6 +56,15 @@ weibull:
   replications: 10
   steps: 100000
 
+# A Langevin proposal cut to a ball: an example that the paper does not have.
+langevin:
+  seed: 1
+  dimension: 5
+  radius: 2.0
+  step_size: 0.5
+  replications: 20
+  steps: 100000
+
 audit:
   seed: 1
   chains: 8  # behind every standard error

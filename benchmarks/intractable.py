@@ -10,14 +10,16 @@ from statsmodels.datasets.nile import load_pandas
 
 import bfmcmc as bf
 from pipeline import scores
+from pipeline.points import read_points
 from pipeline.results import DATA
-from pipeline.routes import bids, by_importance, chicago, diffusion, moments, nile
+from pipeline.routes import bids, by_importance, diffusion, hot_spots, moments, nile
 
 from .tables import markdown, number
 
 SEEDS, ESS = 5, 2_000
 REFERENCE_CALLS = 2**14
 COUNTS, INTERVAL = (64, 256, 1_024), 0.5
+MIDDLE = (355, 421)  # km, about which the priors of the hot spots lie
 PRIOR_SCALE, PARTICLES = 200.0, 100
 
 # A name, the unit of cost, the truth, a call that lacks its seed, and the cost of a run.
@@ -26,10 +28,10 @@ _sample = functools.partial(bf.sample, ess=ESS, progress=False)
 
 
 def _simulated() -> Iterator[Case]:
-    points, vertices = (pd.read_csv(DATA / f"chicago-{name}.csv").to_numpy() for name in ("homicides", "boundary"))
+    points, vertices = (read_points(DATA / f"patterns/chorley-{name}.csv") - MIDDLE for name in ("points", "outline"))
     firms = pd.read_csv(DATA / "takeover-bids.csv")
     models: dict[str, tuple[Any, Any]] = {
-        "Chicago": (bf.models.HotSpots(points, bf.Polygon(vertices)), chicago.hot_spots(points, vertices)),
+        "Chorley": (bf.models.HotSpots(points, bf.Polygon(vertices)), hot_spots.hot_spots(points, vertices)),
         "Bids": (bf.models.ComPoisson(firms["numbids"], firms["whtknght"], firms["size"]), bids.com_poisson(firms)),
     }
     for name, (model, route) in models.items():

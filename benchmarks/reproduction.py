@@ -47,7 +47,7 @@ def reproduce(clone: Path) -> Iterator[dict[str, Any]]:
     changed = subprocess.check_output(["git", "diff", "--name-only"], cwd=clone, text=True).split()
     print(*(moved := [name for name in changed if not name.startswith(TIMED)]), sep="\n")
     yield measurement("changed files that the seed should fix", [len(moved)], "files")
-    yield measurement(f"published values in band, of {metrics['compared']}", [metrics["in_band"]], "values")
+    yield measurement(f"published values that replicate, of {metrics['compared']}", [metrics["replicated"]], "values")
 
 
 def measure() -> Iterator[dict[str, Any]]:

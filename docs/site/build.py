@@ -16,11 +16,12 @@ LINK = re.compile(r"\]\((?!https?:)([^)#]+)")
 SECTIONS = {
     "Start": ["notebooks/rendered/tutorial", "docs/choosing", "docs/from-emcee"],
     "Guide": ["docs/sampling", "docs/intractable", "docs/warnings", "docs/method", "docs/benchmark"],
-    "Examples": [f"notebooks/rendered/{name}" for name in ("chicago", "bids", "diffusion", "nile")],
+    "Examples": [f"notebooks/rendered/{name}" for name in ("chorley", "bids", "diffusion", "nile")],
     "Rates of events": ["docs/fit", "notebooks/rendered/fit", "docs/event-files"],
     "The paper": [
         "docs/reproducing",
         *(f"notebooks/rendered/{name}" for name in ("gamma", "sensors", "cox", "weibull", "audit", "*")),
+        "docs/new-example",
         "docs/departures",
     ],
     "API": ["api/*"],

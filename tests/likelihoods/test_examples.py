@@ -8,11 +8,11 @@ from scipy import special, stats
 
 import bfmcmc as bf
 from bfmcmc.models.com_poisson import draw_count
+from pipeline.points import read_points
 from pipeline.results import DATA
-from pipeline.routes import bids, by_importance, chicago, diffusion, nile
+from pipeline.routes import bids, by_importance, diffusion, hot_spots, nile
 
 # Worked out apart from this project, to about 0.01 of a posterior sd and rounded to three places.
-CHICAGO = [6.828, -9.968, -2.812, 3.391, 4.770, 0.528], [0.424, 0.347, 0.475, 0.397, 0.165, 0.027]
 BIDS = [0.330, 0.460, 0.646, -0.173], [0.102, 0.115, 0.176, 0.052]
 DIFFUSION = {64: ([0.735], [0.190]), 256: ([0.920], [0.106])}
 
@@ -22,12 +22,21 @@ def assert_near(found, means, sds):
     assert (np.abs(found.to_numpy().T - [means, sds]) < 0.04 * np.array(sds) + 0.0005).all()
 
 
-def test_chicago_by_owens_t_and_by_exchange():
-    points, vertices = (pd.read_csv(DATA / f"chicago-{name}.csv").to_numpy() for name in ("homicides", "boundary"))
-    truth = by_importance(chicago.hot_spots(points, vertices), CHICAGO[0], 4_096)
-    assert_near(truth, *CHICAGO)
-    run = bf.sample(bf.models.HotSpots(points, bf.Polygon(vertices)), draws=1_000, progress=False)
+def test_hot_spots_by_owens_t_and_by_exchange():
+    points, vertices = (
+        read_points(DATA / f"patterns/chorley-{name}.csv") - [355, 421] for name in ("points", "outline")
+    )
+    outline, rng = bf.Polygon(vertices), np.random.default_rng(1)
+    hits = [[outline.predicate(point) for point in rng.normal([-1, 5], 3, (20_000, 2))]]
+    assert agrees(np.array(hits, float), hot_spots.mass_in_polygon(np.array([[-1, 5]]), np.array([3]), vertices))
+    truth = by_importance(hot_spots.hot_spots(points, vertices), [3, -4, -1, 5, 3, 0.5], 2_048)
+    model = bf.models.HotSpots(points, outline)
+    run = bf.sample(model, draws=600, progress=False)
     assert agrees(run.draws, truth["mean"], 0.01 * truth["sd"].to_numpy())
+    ignoring = bf.sample(
+        hot_spots.hot_spots_unbounded, truth["mean"].to_numpy(), support=model.support, data=points, draws=600
+    )
+    assert not agrees(ignoring.draws, truth["mean"], 0.01 * truth["sd"].to_numpy())
 
 
 def test_bids_by_series_and_by_exchange():

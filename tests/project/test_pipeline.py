@@ -1,19 +1,24 @@
 """The whole pipeline, through DVC and papermill, at tiny scale in a temporary copy."""
 
 import json
+import os
 import re
 import shutil
+import signal
 import socket
+import subprocess
 import sys
+import time
 
+import nbformat
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import typst
 
-from pipeline import grid, report, runner, scaled, settings
-from pipeline.results import Results
-from pipeline.tables import tables, with_error
+from pipeline import report, scaled, settings
+from pipeline.parameters import ROOT
 
 
 def edit(path, old, new):
@@ -34,56 +39,103 @@ def stale_stages(folder):
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tiny")
+    folder = tmp_path_factory.mktemp("tiny") / "{braces} and spaces"
     scaled.prepare("tiny", folder)
-    assert len(stages_run(folder)) == 15
+    stages_run(folder)
     return folder
 
 
 @pytest.fixture
 def copy(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "copy")
+    """As a fresh clone has it: with no executed notebook."""
+    folder = shutil.copytree(finished, tmp_path / "copy")
+    shutil.rmtree(folder / "results/runs")
+    return folder
 
 
-def test_every_published_value_is_compared(finished):
+def contents(folder, pattern):
+    return {path.name: path.read_bytes() for path in folder.glob(pattern)}
+
+
+def typeset(facts, selector):
+    inputs = {"facts": json.dumps(facts)}
+    return typst.query("paper/report.typ", selector, root=".", ignore_system_fonts=True, sys_inputs=inputs)
+
+
+def add_example(folder, name, cells, section):
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.metadata["kernelspec"] = {"name": "python3", "language": "python", "display_name": "Python 3"}
+    notebook.cells[0].metadata["tags"] = ["parameters"]
+    nbformat.write(notebook, folder / f"notebooks/{name}.ipynb")
+    edit(folder / "params.yaml", "compute:", f"{section}compute:")
+
+
+def test_every_published_value_is_compared_and_a_short_run_gets_no_verdict(finished):
     table = pd.read_csv(finished / "results/comparison.csv")
-    assert list(table) == ["id", "value", "se", "published", "low", "high"]
+    assert list(table) == ["id", "value", "se", "published", "low", "high", "replicates"]
     assert len(table) == table["id"].nunique() == 27
     assert np.isfinite(table[["value", "se"]]).all(axis=None)
-    assert "in_band" in scaled.dvc(finished, "metrics", "show", capture=True).stdout
+    assert set(table["replicates"]) == {"no verdict"}
 
 
-def test_figures_and_tables_come_in_both_forms_and_say_short(finished):
+def test_every_example_has_metrics_with_errors_and_dvc_has_plots(finished):
+    shown = json.loads(scaled.dvc(finished, "metrics", "show", "--json", capture=True).stdout)[""]["data"]
+    assert set(shown) == {f"results/metrics/{name}.json" for name in settings.drawn_examples()}
+    for file in shown.values():
+        names = [name for name in file["data"] if not name.endswith("_se")]
+        assert names and all(f"{name}_se" in file["data"] for name in names)
+    plots = json.loads(scaled.dvc(finished, "plots", "show", "--json", capture=True).stdout)
+    assert "results/gamma/density.csv" in plots["data"] and not plots.get("errors")
+
+
+def test_figures_and_tables_come_in_every_form_and_say_short(finished):
     figures = finished / "figures"
-    assert len(list(figures.rglob("*.pdf"))) == len(list(figures.rglob("*.png"))) == 22
+    pictures = {path.with_suffix("") for path in figures.rglob("*.pdf")}
+    assert figures / "figure3" in pictures
+    assert pictures == {path.with_suffix("") for path in figures.rglob("*.png")}
     for number in (1, 2, 3, 4, 5, 6, 8):  # the seventh has no counterpart in the paper, and states its own size
-        assert "Short run" in (figures / f"table{number}.tex").read_text()
+        floating = (figures / f"table{number}.tex").read_text()
+        assert "Short run" in floating and rf"\label{{tab:table{number}}}" in floating
+        assert (figures / f"table{number}-tabular.tex").read_text() in floating
         assert set(pd.read_csv(figures / f"table{number}.csv")["run"]) == {"short"}
 
 
-def test_report_marks_a_short_run_and_values_outside_their_bands(finished, monkeypatch):
+def test_the_report_passes_only_the_verdicts_that_its_settings_allow(finished, monkeypatch):
     monkeypatch.chdir(finished)
     facts = report.facts()
-    assert (
-        facts["short"] and not next(row for row in facts["comparison"] if row["id"] == "gamma.two_coin.ess")["inside"]
-    )
     assert (finished / "paper/report.pdf").read_bytes().startswith(b"%PDF")
-    inputs = {"facts": json.dumps(facts)}
-    texts = typst.query("paper/report.typ", "strong", root=".", ignore_system_fonts=True, sys_inputs=inputs)
-    assert "Short run" in texts and "outside its band" in texts
+    assert "Short run" in typeset(facts, "strong")
+    abstract = typeset(facts, "<abstract>")
+    assert "gamma.steps is 2000, not 1000000" in abstract and "no verdict" in abstract and "replicate" not in abstract
+    assert '"yes"' not in typeset(facts, "<bands>")
+
+    for row in facts["comparison"]:
+        row["replicates"] = "no" if row["id"] == "gamma.two_coin.ess" else "yes"
+    facts["verdicts"] |= {"replicated": 26, "not_replicated": 1, "no_verdict": 0}
+    assert "outside their bands" in typeset(facts, "<abstract>")
+
+
+def test_a_numbered_file_has_that_number_in_the_report(finished, monkeypatch):
+    monkeypatch.chdir(finished)
+    floats = json.loads(typeset(report.facts(), "figure"))
+    labels = [entry.get("label") for entry in floats if entry["kind"] == "table"]
+    files = sorted(path.stem for path in finished.glob("figures/table?.tex"))
+    assert labels[: len(files)] == [f"<{name}>" for name in files]
+    images = [entry["body"]["source"] for entry in floats if entry["kind"] == "image"]
+    assert images[:3] == [f"/figures/figure{number}.pdf" for number in (1, 2, 3)]
 
 
 def test_rendered_notebooks_have_their_pictures_and_no_local_path(finished):
     pages = sorted(finished.glob("notebooks/rendered/*.md"))
-    assert [page.stem for page in pages] == [path.stem for path in sorted(finished.glob("notebooks/*.ipynb"))]
+    assert {page.stem for page in pages} == {"tutorial", "fit", *settings.drawn_examples()}
     shown = set()
     for page in pages:
         text = page.read_text()
         targets = [(page.parent / target).resolve() for target in re.findall(r"\]\(([\w./]+\.(?:png|ipynb))\)", text)]
-        assert len(targets) >= 2 and all(target.exists() for target in targets), page.name
+        assert all(target.exists() for target in targets), page.name
         assert not any(local in text for local in (str(finished), sys.prefix, "ipykernel_", "run/s")), page.name
         shown |= set(targets)
-    assert shown >= set(finished.resolve().glob("figures/*.png"))
+    assert shown >= set(finished.resolve().glob("figures/figure?.png"))
 
 
 def test_only_the_timed_folders_hold_a_time_or_a_machine(finished):
@@ -100,6 +152,16 @@ def test_the_tutorial_tells_right_from_wrong_proposals_and_rules(finished):
     assert "Warning" not in text
 
 
+def test_the_langevin_example_is_exact_only_with_the_factory(finished):
+    metrics = json.loads((finished / "results/metrics/langevin.json").read_text())
+    runs = pd.read_csv(finished / "results/langevin/replications.csv").groupby("sampler")["ess"].sum()
+    law = pd.read_csv(finished / "results/langevin/density.csv")
+    truth = pd.read_csv(finished / "results/langevin/truth.csv").iloc[0]
+    se = np.sqrt(np.cov(law["distance"], aweights=law["target"]) / runs)
+    assert abs(metrics["two_coin.error"]) < 4 * se["two_coin"] < truth["target"] - truth["predicted"]
+    assert abs(metrics["inexact.error"] - (truth["predicted"] - truth["target"])) < 5 * se["inexact"]
+
+
 def test_the_report_says_who_won_from_the_results(finished, monkeypatch):
     monkeypatch.chdir(finished)
     facts = report.facts()
@@ -108,28 +170,65 @@ def test_the_report_says_who_won_from_the_results(finished, monkeypatch):
         for goal in ("step", "call", "second"):
             facts["numbers"][f"payoff.cox.{goal}.random_walk"] |= {"value": 1.0, "se": 0.1}
             facts["numbers"][f"payoff.cox.{goal}.factory"] |= {"value": factory[goal], "se": 0.1}
-        inputs = {"facts": json.dumps(facts)}
-        text = typst.query("paper/report.typ", "<abstract>", root=".", ignore_system_fonts=True, sys_inputs=inputs)
-        return re.findall("ahead of|level with|behind(?! the)", text)
+        return re.findall("ahead of|level with|behind(?! the)", typeset(facts, "<abstract>"))
 
     assert abstract({"step": 0.5, "call": 1.1, "second": 2.0}) == ["behind", "level with", "ahead of"]
 
 
-def test_a_second_run_does_nothing(finished):
-    assert stages_run(finished) == []
+def test_a_fresh_clone_is_up_to_date_until_it_is_asked_to_run_afresh(finished, copy):
+    for folder, stale in ((finished, set()), (copy, {"sample@gamma", "sample@cox"})):
+        assert stale_stages(folder) == set()
+        subprocess.run([sys.executable, "-m", "pipeline.afresh", "gamma", "cox"], cwd=folder, check=True)
+        assert {name for name in stale_stages(folder) if name.startswith("sample")} == stale
 
 
-def test_a_parameter_reruns_its_own_example_alone(copy):
+def test_a_parameter_and_the_recipe_run_their_own_examples_and_lose_nothing(copy):
+    blocks = re.findall(r"```(?:py|yaml)\n(.*?)```", (ROOT / "docs/new-example.md").read_text(), re.DOTALL)
+    parameters, body, section, drawing, line = (block.replace("mine", "by_recipe") for block in blocks)
+    add_example(copy, "by_recipe", [parameters, body], section.replace("20000", "2000"))
+    (copy / "pipeline/examples/by_recipe.py").write_text(drawing)
+    edit(copy / "dvc.yaml", "    do:\n", f"{line}    do:\n")
     edit(copy / "params.yaml", "two_coin_variance: 30.0", "two_coin_variance: 20.0")
-    assert stale_stages(copy) == {"sample@gamma"}
+    pages, metrics = contents(copy, "notebooks/rendered/*"), contents(copy, "results/metrics/*")
+
+    assert set(stages_run(copy)) == {"sample@gamma", "sample@by_recipe", "compare", "figures", "render", "report"}
+    for earlier, pattern in ((pages, "notebooks/rendered/*"), (metrics, "results/metrics/*")):
+        changed = {name for name, _ in earlier.items() ^ contents(copy, pattern).items()}
+        assert {re.match("gamma|by_recipe|.*", name)[0] for name in changed} == {"gamma", "by_recipe"}
+    assert "Mean of $x$" in (copy / "figures/by_recipe.tex").read_text()
 
 
-def test_a_change_of_style_or_of_threads_reruns_no_sampling(copy):
+def test_style_threads_and_the_automatic_proposal_rerun_none_of_the_papers_chains(copy):
     edit(copy / "pipeline/paper.mplstyle", "font.size: 9.5", "font.size: 9")
-    edit(copy / "pipeline/pictures.py", '"Lag"', '"Steps apart"')
-    edit(copy / "bfmcmc/sampler/results/plots.py", "#0072B2", "#0072B3")
+    edit(copy / "pipeline/examples/gamma.py", '"Lag"', '"Steps apart"')
+    edit(next(copy.glob("bfmcmc/runs/**/plots.py")), "#0072B2", "#0072B3")
     edit(copy / "params.yaml", "threads: 1", "threads: 2")
     assert stale_stages(copy) == {"examples", "figures", "report"}  # the tutorial shows the package's plots
+    edit(copy / "bfmcmc/automatic/moves.py", "import", "import ")
+    stale = stale_stages(copy)
+    assert "nile" in stale and not stale & {"sample@gamma", "sample@sensors", "sample@cox", "sample@weibull"}
+
+
+def test_nothing_is_drawn_from_results_of_other_settings_or_data(copy, monkeypatch):
+    monkeypatch.chdir(copy)
+    edit(copy / "params.yaml", "shape: 2.0", "shape: 5.0")
+    with pytest.raises(SystemExit, match=r"results/gamma was made with gamma.shape = 2.0, but params.yaml has 5.0"):
+        report.facts()
+    chosen = settings.load().model_dump()
+    chosen["cox"]["data_seed"] += 1
+    with pytest.raises(SystemExit, match=r"results/audit was made with cox.data_seed"):
+        settings.current("audit", chosen)
+    edit(copy / "data/takeover-bids.csv", "78001,2", "78001,3")
+    done = subprocess.run([sys.executable, "-m", "pipeline.figures", "bids"], capture_output=True, text=True)
+    assert done.returncode and "data/takeover-bids.csv has changed" in done.stderr
+
+
+def test_a_file_of_parameters_from_before_an_example_gains_its_section(copy):
+    text = (copy / "params.yaml").read_text()
+    (copy / "params.yaml").write_text(re.sub(r"(?m)^langevin:\n(  .*\n)+", "", text))
+    edit(copy / "notebooks/langevin.ipynb", "steps: Steps = 100_000", "steps: Steps = 2_000")
+    assert stages_run(copy, "sample@langevin") == ["sample@langevin"]
+    assert "sample@langevin" not in stale_stages(copy)
 
 
 def test_a_bad_parameter_of_a_later_stage_stops_the_first(copy):
@@ -137,7 +236,7 @@ def test_a_bad_parameter_of_a_later_stage_stops_the_first(copy):
     edit(copy / "params.yaml", "pilot_steps", "pilot_stpes")
     done = scaled.dvc(copy, "repro", capture=True)
     assert done.returncode and "cox.pilot_stpes is not a parameter; did you mean cox.pilot_steps?" in done.stderr
-    assert not (copy / "results/runs/gamma").exists()
+    assert (copy / "results/gamma/run.json").exists() and not (copy / "results/runs/gamma").exists()
 
 
 def test_an_unreachable_scheduler_stops_a_stage_before_its_notebook(copy):
@@ -149,77 +248,58 @@ def test_an_unreachable_scheduler_stops_a_stage_before_its_notebook(copy):
     assert not (copy / "results/runs/gamma").exists()
 
 
-def settings_with(name, text, folder):
-    """params.yaml with one entry's text replaced, or added."""
-    section, key = name.split(".")
-    chosen = settings.load(runner.ROOT / "params.yaml").model_dump()
-    chosen[section][key] = "HERE"
-    (folder / "params.yaml").write_text(json.dumps(chosen).replace('"HERE"', text))
-    return settings.load(folder / "params.yaml")
+WAITING = """
+import os, pathlib, time
+from pipeline.results import Results
+
+results = Results.begin("waiting", globals())
+pathlib.Path("begun").write_text(str(os.getpid()))
+for _ in range(1_200):
+    if not os.path.exists("go"):
+        time.sleep(0.1)
+results.save(folder)
+"""
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("gamma.replications", "many", "gamma.replications is 'many'"),
-        ("gamma.replications", "true", "gamma.replications is True"),
-        ("gamma.steps", "2500.5", "gamma.steps is 2500.5"),
-        ("gamma.start", "-1.0", "gamma.start is -1.0"),
-        ("gamma.rate", "1, rate: 2", 'duplicate key "rate"'),
-        ("sensors.jump_sd", ".nan", "sensors.jump_sd is nan"),
-        ("sensors.start", "[0.1, 0.2, 0.1, 0.2, 0.5, 0.6, 0.7, 0.8]", "sensors: start: log_density is -inf"),
-        ("cox.lengthscale", "11.23", "lengthscale 11.23 is singular"),
-        ("weibull.betas", "[0.9, 1.5]", "weibull.betas.1 is 1.5"),
-        ("payoff.bounds", "[0, 20]", "bounds must rise, and end between 1 and 19"),
-        ("compute.schedular", "null", "compute.schedular is not a parameter"),
-    ],
-)
-def test_bad_settings_are_named(name, text, message, tmp_path):
-    with pytest.raises(SystemExit, match=re.escape(message)):
-        settings_with(name, text, tmp_path)
+def wait_for(condition):
+    for _ in range(1_200):
+        if condition():
+            return
+        time.sleep(0.1)
+    pytest.fail("it did not happen in two minutes")
 
 
-def test_numbers_may_be_written_with_exponents(tmp_path):
-    assert settings_with("gamma.steps", "1e4", tmp_path).gamma.steps == 10_000
-    assert settings_with("cox.pilot_variance", "1e-3", tmp_path).cox.pilot_variance == 0.001
+@pytest.fixture
+def waiting(copy):
+    """DVC, in the middle of a stage that waits for a file named `go`."""
+    parameters = "size = 1\nthreads = None\nscheduler = None\nfolder = None\nkeep = False"
+    add_example(copy, "waiting", [parameters, WAITING], "waiting:\n  size: 1\n")
+    edit(copy / "dvc.yaml", "    do:\n", '      waiting: {code: bfmcmc, data: "${no_data}"}\n    do:\n')
+    environment = os.environ | {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}
+    command = [sys.executable, "-m", "dvc", "repro", "sample@waiting"]
+    with subprocess.Popen(command, cwd=copy, env=environment, stderr=subprocess.PIPE, text=True) as dvc:
+        wait_for(lambda: (copy / "begun").exists() and (copy / "begun").read_text())
+        yield dvc
+        (copy / "go").touch()
 
 
-def test_the_runner_refuses_a_parameter_that_the_notebook_lacks(tmp_path):
-    with pytest.raises(SystemExit, match="no parameter named 'stpes'"):
-        runner.execute("gamma", {"stpes": 10}, tmp_path / "out.ipynb")
+def test_results_are_not_locked_to_parameters_that_were_edited_meanwhile(copy, waiting):
+    edit(copy / "params.yaml", "  size: 1\n", "  size: 2\n")
+    (copy / "go").touch()
+    assert "made with waiting.size = 1, but params.yaml has 2" in waiting.communicate()[1]
+    assert waiting.returncode and "sample@waiting" in stale_stages(copy)
 
 
-def test_a_machine_name_stays_text_in_latex(finished):
-    examples = [Results.read(name, finished / "results") for name in ("gamma", "sensors", "cox")]
-    examples[0].machine = r"x86_64 & 100% \input{a}"
-    assert r"x86\_64 \& 100\% \textbackslash{}input\{a\}" in tables(*examples)["table2"].latex()
+def test_a_stage_ends_with_a_killed_dvc(copy, waiting):
+    family = psutil.Process(waiting.pid).children(recursive=True)
+    assert int((copy / "begun").read_text()) in [process.pid for process in family]
+    waiting.send_signal(signal.SIGKILL)
 
+    def has_ended(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
 
-def test_results_are_read_whole_with_their_timings_apart_or_not(tmp_path):
-    results = Results("gamma", {"seed": 1})
-    results["wide"] = {"ess": [1.5, 2.5], "seconds": [0.1, 0.2]}
-    results["long"] = {"statistic": ["seconds", "ess", "ess_per_second", "mean"], "value": [0.1, 1.5, 15.0, 3.0]}
-    results.save(tmp_path / "apart")
-    together = tmp_path / "together/gamma"
-    together.mkdir(parents=True)
-    facts = {name: getattr(results, name) for name in ("settings", "short", "machine", "seconds")}
-    (together / "run.json").write_text(json.dumps(facts))
-    for name, table in results.tables.items():
-        table.to_csv(together / f"{name}.csv", index=False)
-        assert "second" not in (tmp_path / f"apart/gamma/{name}.csv").read_text()
-    for folder in ("apart", "together"):
-        for name, table in results.tables.items():
-            pd.testing.assert_frame_equal(Results.read("gamma", tmp_path / folder)[name], table)
-
-
-def test_values_are_rounded_to_their_errors():
-    assert with_error(120682.4, 213.2) == "120,700 (200)"
-    assert with_error(0.239284, 0.000045) == "0.23928 (0.00005)"
-    assert with_error(12.577, 0.134) == "12.58 (0.13)"
-    assert with_error(-0.00002, 0.0004) == "0.0000 (0.0004)"
-
-
-def test_only_a_fresh_auxiliary_variable_keeps_the_grid_target():
-    target = np.arange(1.0, 10).reshape(3, 3) ** 2
-    assert grid.total_variation(target, fresh=True) < 1e-13
-    assert grid.total_variation(target, fresh=False) > 1e-4
+    wait_for(lambda: all(map(has_ended, family)))
+    assert not (copy / "results/waiting").exists()

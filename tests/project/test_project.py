@@ -15,7 +15,6 @@ from packaging.utils import canonicalize_name
 from ruamel.yaml import YAML
 
 from pipeline import settings
-from pipeline.results import STAGES
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -41,17 +40,17 @@ def test_notebooks_are_stored_without_outputs(path):
     assert not any(cell.get("outputs") for cell in nbformat.read(path, 4).cells)
 
 
-@pytest.mark.parametrize("name", STAGES)
-def test_params_sets_every_parameter_of_its_notebook(name):
-    chosen = settings.load(ROOT / "params.yaml").model_dump()
+@pytest.mark.parametrize("name", settings.drawn_examples())
+def test_papermill_finds_the_parameters_that_params_sets(name):
+    chosen = YAML(typ="safe").load(ROOT / "params.yaml")
     declared = papermill.inspect_notebook(str(ROOT / "notebooks" / f"{name}.ipynb"))
     assert set(declared) == {*chosen[name], *chosen["compute"], "folder", "keep"}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
-def test_notebooks_link_to_their_rendered_copies_and_sample_by_keyword(path):
+def test_notebooks_link_to_their_own_rendered_copies_and_sample_by_keyword(path):
     cells = nbformat.read(path, 4).cells
-    assert f"](rendered/{path.stem}.md)" in cells[0].source
+    assert set(re.findall(r"copy\]\(rendered/(\w+)", cells[0].source)) <= {path.stem}
     tree = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     assert all(len(call.args) <= 1 for call in calls if ast.unparse(call.func) in ("bf.sample", "sample", "one_chain"))

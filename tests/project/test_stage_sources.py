@@ -2,27 +2,32 @@
 
 import ast
 import re
+import sys
 from pathlib import Path
 
 import nbformat
 import pytest
 from ruamel.yaml import YAML
 
-from bfmcmc import models
-from pipeline.examples import EXAMPLES
+import bfmcmc as bf
+from pipeline.tutorials import NOTEBOOKS
 
 ROOT = Path(__file__).parents[2]
 # A sampling stage's notebook only shows what these draw, and its rendered copy takes the pictures from figures/.
-DRAWING = {"pictures", "audit_pictures", "intractable_pictures", "payoff_pictures"}
+DRAWING = {"examples", "style"}
 FILES_READ = {"comparison": "data/published.csv", "style": "pipeline/paper.mplstyle"}
 
 
 def stages():
     for name, stage in YAML(typ="safe").load(ROOT / "dvc.yaml")["stages"].items():
         body = stage.get("do", stage)
-        for item in stage.get("foreach", [name]):
-            words = [[word.replace("${item}", item) for word in part] for part in (body["cmd"].split(), body["deps"])]
-            yield pytest.param(*words, id=item)
+        for key, item in stage.get("foreach", {name: {}}).items():
+            values = {"key": key} | {f"item.{slot}": path for slot, path in item.items()}
+            text = "\n".join([body["cmd"], *body["deps"]])
+            command, *dependencies = re.sub(r"\${(.*?)}", lambda match, values=values: values[match[1]], text).split(
+                "\n"
+            )
+            yield pytest.param(command.split(), [path for path in dependencies if path != "${no_data}"], id=key)
 
 
 def code(path):
@@ -36,46 +41,69 @@ def imported(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            module = list(path.parts[len(ROOT.parts) : -1]) * node.level + (
-                node.module.split(".") if node.module else []
-            )
+            folders = path.relative_to(ROOT).parts[: -node.level] if node.level else ()
+            module = [*folders, *(node.module.split(".") if node.module else [])]
             yield from ([*module, alias.name] for alias in node.names)
 
 
 def sources(command):
+    """The notebooks, the files of `pipeline` and the models that a command reaches."""
     _, _, module, *arguments = command
-    notebooks = EXAMPLES if module == "pipeline.examples" else arguments
+    notebooks = NOTEBOOKS if module == "pipeline.tutorials" else arguments
     found = [module.replace(".", "/") + ".py", *(f"notebooks/{name}.ipynb" for name in notebooks)]
     for path in found:
-        if path.endswith((".py", ".ipynb")) and not path.startswith("bfmcmc"):
-            new = [FILES_READ[Path(path).stem]] if Path(path).stem in FILES_READ else []
-            named = re.findall(r"\bmodels\.(\w+)", code(ROOT / path))
-            for name in named if path != "pipeline/settings.py" else ():  # which only refuses bad settings
-                new.append(getattr(models, name).__module__.replace(".", "/") + ".py")
-            for package, *names in imported(ROOT / path):
-                if package == "bfmcmc":
-                    new += ["bfmcmc/__init__.py", "bfmcmc/sampler", "bfmcmc/models/__init__.py"]
-                elif package == "pipeline" and names[0] == "routes":
-                    files = (f"pipeline/routes/{name}.py" for name in ("__init__", names[1]))
-                    new += [file for file in files if (ROOT / file).exists()]
-                elif package == "pipeline" and not (path.endswith(".ipynb") and names[0] in DRAWING):
-                    new.append(f"pipeline/{names[0]}.py")
-            found += [source for source in dict.fromkeys(new) if source not in found]
+        if not path.endswith((".py", ".ipynb")) or path.startswith("bfmcmc"):
+            continue
+        new = [FILES_READ[Path(path).stem]] if Path(path).stem in FILES_READ else []
+        for name in re.findall(r"\bbf\.models\.(\w+)", code(ROOT / path)):
+            new.append(getattr(bf.models, name).__module__.replace(".", "/") + ".py")
+        for package, *names in imported(ROOT / path):
+            if package == "bfmcmc":
+                new += ["bfmcmc/core", "bfmcmc/runs"]
+            elif package == "pipeline" and not (path.endswith(".ipynb") and names[0] in DRAWING):
+                files = (f"pipeline/{stem}.py" for stem in (names[0], f"{names[0]}/__init__", "/".join(names[:2])))
+                new += [file for file in files if (ROOT / file).exists()]
+        found += [source for source in dict.fromkeys(new) if source not in found]
     return set(found)
+
+
+def is_covered(path, dependencies):
+    return any(Path(path).is_relative_to(dependency) for dependency in dependencies)
 
 
 @pytest.mark.parametrize(("command", "dependencies"), list(stages()))
 def test_a_stage_depends_on_all_that_it_imports(command, dependencies):
     used = sources(command) | {"constraints.txt"}
-    assert {path for path in used if not {path, path.split("/")[0]} & set(dependencies)} == set()
+    assert [path for path in used if not is_covered(path, dependencies)] == []
     assert [path for path in dependencies if not (ROOT / path).exists()] == []
-    if command[2] != "pipeline.examples":  # which show the whole package
-        assert {path for path in dependencies if path.startswith("bfmcmc")} <= used
 
 
 def test_imports_are_followed_through_notebooks_and_modules():
     found = sources(["python", "-m", "pipeline.stage", "payoff"])
     assert {"pipeline/settings.py", "pipeline/race.py", "pipeline/estimates.py", "bfmcmc/models/cox.py"} <= found
+
+
+def files_run_by(call):
+    files = set()
+    sys.setprofile(lambda frame, *_: files.add(Path(frame.f_code.co_filename)))
+    try:
+        call()
+    finally:
+        sys.setprofile(None)
+    return {file.relative_to(ROOT) for file in files if file.is_relative_to(ROOT / "bfmcmc")}
+
+
+@pytest.mark.filterwarnings("ignore:Warm-up used up")
+def test_a_named_proposal_runs_only_code_that_the_papers_stages_depend_on():
+    dependencies = next(stage.values[1] for stage in stages() if stage.id == "gamma")
+    positive = bf.Box(0, 9)
+
+    def beyond(proposal):
+        files = files_run_by(lambda: bf.sample(lambda x: -x[0], 1.0, proposal, support=positive, draws=9, warmup=200))
+        return [file for file in files if not is_covered(file, dependencies)]
+
+    assert beyond(bf.TruncatedGaussian(1.0)) == []
+    assert beyond(None) != []
 
 
 def test_only_plots_are_hidden_from_dvc_and_a_stage_names_them():

@@ -17,7 +17,7 @@ def chains(results: Results) -> Figure:
         left.plot(density["x"], density[sampler], **style.line(sampler))
         right.plot(autocorrelation["lag"], autocorrelation[sampler], **style.line(sampler))
     left.set(xlabel="$x$", ylabel="Density", ylim=(0, 1.05 * density[SAMPLERS].max(axis=None)))
-    left.margins(x=0)
+    left.margins(x=0.01)
     right.set(xlabel="Lag", ylabel="Autocorrelation")
     left.legend()
     right.legend()

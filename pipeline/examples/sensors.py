@@ -1,6 +1,7 @@
 """The paper's Figure 2, and its Tables 3 and 4."""
 
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from .. import style
 from ..results import Results
@@ -8,7 +9,8 @@ from ..tables import EFFICIENCY, LOOPS, Sheet, Table
 
 SAMPLERS = ["two_coin", "auxiliary"]
 SENSOR_LOOPS = {f"{key}.{sensor}": f"{name}, sensor {sensor}" for key, name in LOOPS.items() for sensor in range(1, 5)}
-SHADES = [style.INDIGO, style.ORANGE, style.GREEN, style.SKY]  # sensors whose clouds meet differ in grey too
+HALO = [withStroke(linewidth=2, foreground="white")]
+SHADES = [style.RED, style.SKY, style.GREEN, style.INDIGO]  # sensors whose clouds meet differ in grey too
 
 
 def clouds(results: Results) -> Figure:
@@ -23,6 +25,8 @@ def clouds(results: Results) -> Figure:
             panel.scatter([], [], s=16, label=f"Sensor {sensor}", **look)
         for known, name, marker in ((False, "True place", "+"), (True, "Known sensor", "*")):
             panel.scatter("east", "north", data=places[places["known"] == known], c="black", marker=marker, label=name)
+        for sensor, place in enumerate(places.itertuples(), 1):
+            panel.annotate(sensor, (place.east, place.north), (5, 2), textcoords="offset points", path_effects=HALO)
         panel.set(title=style.label(sampler), xlabel="First coordinate")
     axes[0].set_ylabel("Second coordinate")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, columnspacing=1)

@@ -227,7 +227,7 @@ of a step with the estimator.
 
 #picture("audit_bias")[
   Bias against an exact reference, as the normaliser's estimate gets more samples.
-  #if verdict("bias.small.two_coin.0") == "more" [
+  #if verdict("bias.small.two_coin.0") == [more] [
     On the left the two-coin band misses zero, at #ours("bias.small.two_coin.0"). A band from #audit.chains chains does
     that by chance more than one time in twenty, so we ran a control with 40 times the steps.
   ] else [A control on the left's target ran the two-coin chain for 40 times the steps.]

@@ -7,7 +7,12 @@ vars:
   - no_data: constraints.txt  # DVC needs a path, and every stage depends on this one
 
 stages:
-  # First, so that its two notebooks compile the package on two cores.
+  # It also adds any section that the file lacks, without which DVC would refuse that example's stage.
+  check:
+    cmd: python -m pipeline.settings
+    deps:
+      - params.yaml
+  # Early, so that its two notebooks compile the package on two cores.
   examples:
     cmd: python -m pipeline.tutorials
     deps:

@@ -73,7 +73,7 @@ def table(results: Results, title: str) -> Sheet:
     methods.index = methods.pop("method") + np.where(methods["warnings"], " (warns)", "")
     caption = (
         f"{title}. Each method's worst parameter, against the independent route and in posterior sds. ESS is the least "
-        "of bulk, tail and sd over the parameters, and seconds include warm-up"
+        "of bulk, tail and sd over the parameters, and costs include warm-up"
     )
     headings = {"error": "Error of the mean", "sd_ratio": "sd over the true sd", "ess": "ESS"}
     return Summary(results, caption, methods, headings | {"seconds_per_1000": "Seconds per 1,000 ESS"})

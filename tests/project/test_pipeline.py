@@ -41,7 +41,7 @@ def stale_stages(folder):
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tiny") / "{braces} and spaces"
     scaled.prepare("tiny", folder)
-    stages_run(folder)
+    assert stages_run(folder)[0] == "check"
     return folder
 
 
@@ -191,7 +191,8 @@ def test_a_parameter_and_the_recipe_run_their_own_examples_and_lose_nothing(copy
     edit(copy / "params.yaml", "two_coin_variance: 30.0", "two_coin_variance: 20.0")
     pages, metrics = contents(copy, "notebooks/rendered/*"), contents(copy, "results/metrics/*")
 
-    assert set(stages_run(copy)) == {"sample@gamma", "sample@by_recipe", "compare", "figures", "render", "report"}
+    downstream = {"compare", "figures", "render", "report"}
+    assert set(stages_run(copy)) == {"check", "sample@gamma", "sample@by_recipe", *downstream}
     for earlier, pattern in ((pages, "notebooks/rendered/*"), (metrics, "results/metrics/*")):
         changed = {name for name, _ in earlier.items() ^ contents(copy, pattern).items()}
         assert {re.match("gamma|by_recipe|.*", name)[0] for name in changed} == {"gamma", "by_recipe"}
@@ -203,7 +204,7 @@ def test_style_threads_and_the_automatic_proposal_rerun_none_of_the_papers_chain
     edit(copy / "pipeline/examples/gamma.py", '"Lag"', '"Steps apart"')
     edit(next(copy.glob("bfmcmc/runs/**/plots.py")), "#0072B2", "#0072B3")
     edit(copy / "params.yaml", "threads: 1", "threads: 2")
-    assert stale_stages(copy) == {"examples", "figures", "report"}  # the tutorial shows the package's plots
+    assert stale_stages(copy) == {"check", "examples", "figures", "report"}  # the tutorial shows the package's plots
     edit(copy / "bfmcmc/automatic/moves.py", "import", "import ")
     stale = stale_stages(copy)
     assert "nile" in stale and not stale & {"sample@gamma", "sample@sensors", "sample@cox", "sample@weibull"}
@@ -227,14 +228,14 @@ def test_a_file_of_parameters_from_before_an_example_gains_its_section(copy):
     text = (copy / "params.yaml").read_text()
     (copy / "params.yaml").write_text(re.sub(r"(?m)^langevin:\n(  .*\n)+", "", text))
     edit(copy / "notebooks/langevin.ipynb", "steps: Steps = 100_000", "steps: Steps = 2_000")
-    assert stages_run(copy, "sample@langevin") == ["sample@langevin"]
+    assert stages_run(copy, "check", "sample@langevin") == ["check", "sample@langevin"]
     assert "sample@langevin" not in stale_stages(copy)
 
 
 def test_a_bad_parameter_of_a_later_stage_stops_the_first(copy):
     edit(copy / "params.yaml", "shape: 2.0", "shape: 3.0")
     edit(copy / "params.yaml", "pilot_steps", "pilot_stpes")
-    done = scaled.dvc(copy, "repro", capture=True)
+    done = scaled.dvc(copy, "repro", "sample@gamma", capture=True)
     assert done.returncode and "cox.pilot_stpes is not a parameter; did you mean cox.pilot_steps?" in done.stderr
     assert (copy / "results/gamma/run.json").exists() and not (copy / "results/runs/gamma").exists()
 

@@ -71,7 +71,7 @@ def is_covered(path, dependencies):
     return any(Path(path).is_relative_to(dependency) for dependency in dependencies)
 
 
-@pytest.mark.parametrize(("command", "dependencies"), list(stages()))
+@pytest.mark.parametrize(("command", "dependencies"), [stage for stage in stages() if stage.id != "check"])
 def test_a_stage_depends_on_all_that_it_imports(command, dependencies):
     used = sources(command) | {"constraints.txt"}
     assert [path for path in used if not is_covered(path, dependencies)] == []

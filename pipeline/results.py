@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from llvmlite.binding import get_host_cpu_name
+from threadpoolctl import threadpool_limits
 
 from .parameters import ROOT
 from .stored import FACTS, digest, read_folder, refuse, write_folder, write_json
@@ -51,6 +52,12 @@ def _is_setting(name: str, value: Any) -> bool:
     return True
 
 
+def _leave_the_cores_to_the_chains() -> None:
+    """BLAS's own threads would fight the chains' for them, and slow a notebook that is run by hand severalfold."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for libraries and processes that start later
+    threadpool_limits(1, "blas")
+
+
 def _located(path: str) -> Path:
     return ROOT / Path(path).expanduser()
 
@@ -76,6 +83,7 @@ class Results:
         """`variables` are a notebook's globals just after its parameters, whose values are recorded."""
         if (running := os.environ.get(RUNNING, name)) != name:
             raise ValueError(f"notebooks/{running}.ipynb would overwrite {name}'s results: begin them as {running!r}")
+        _leave_the_cores_to_the_chains()
         settings = {key: value for key, value in variables.items() if _is_setting(key, value)}
         return cls(name, settings, any(settings[key] < least for key, least in PAPER_LENGTHS.get(name, {}).items()))
 

@@ -225,13 +225,6 @@ class Importance:
         """Rough draws of the target, in the user's coordinates."""
         return constrain_all(self.transform, self.resampled)[0]
 
-    def move_higher(self, values: np.ndarray) -> bool:
-        """Put the chain at the highest point, if that is far above the one at these values."""
-        (height,) = self.probe.unconstrained(unconstrain_all(self.transform, values[None])[0])
-        if not self.log_density.max(initial=-np.inf) > height + HAS_MASS + self.size:
-            return False
-        return self.probe.move_chain_unconstrained(self.points[self.log_density.argmax()])
-
     def covers(self, values: np.ndarray) -> bool:
         """Whether the fit is usable, and reaches all these points."""
         points = unconstrain_all(self.transform, values)[0]

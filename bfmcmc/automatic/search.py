@@ -2,7 +2,6 @@
 
 The importance sampling also judges the search, and may send it back:
 
-    it met a point far above the only mode       the climb had ended on a saddle or a plateau: search again from there
     the fit is poor, or tops lie along a crest   climb from more starts, and search again if one finds a heavier mode
     one transport does not cover that crest      take the crest's points for modes, and sample once more
 """
@@ -76,8 +75,6 @@ class _Search:
         if importance is None or not importance.measured:
             return found
 
-        if may_fail and len(search.modes) == 1 and importance.move_higher(crest[0]):
-            return None
         is_doubtful = search.on_ridge or importance.inefficiency > GOOD
         if may_fail and is_doubtful and (yield from self._moves_to_a_heavier_mode(search, searched_in)):
             return None

@@ -48,7 +48,7 @@ def _write(table: Sheet, name: str, folder: Path) -> None:
 
 def main(names: list[str]) -> None:
     if unknown := [name for name in names if name not in settings.drawn_examples()]:
-        sys.exit(f"there is no pipeline/examples/{unknown[0]}.py")
+        sys.exit(f"an example needs both notebooks/{unknown[0]}.ipynb and pipeline/examples/{unknown[0]}.py")
     chosen = settings.load().model_dump()
     examples = [settings.current(name, chosen) for name in names or settings.drawn_examples()]
     figures = made_from(examples, "figures")

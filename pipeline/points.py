@@ -1,4 +1,4 @@
-"""Read a CSV file of places in the plane: a point pattern, or the vertices of an outline."""
+"""Read CSV files of places in the plane: a point pattern, and the vertices of its outline."""
 
 import csv
 import io
@@ -6,6 +6,8 @@ import math
 from pathlib import Path
 
 import numpy as np
+
+import bfmcmc as bf
 
 AXES = [("east", "north"), ("x", "y")]  # the names that the two columns may have
 DELIMITERS = ",;\t"
@@ -59,3 +61,16 @@ def read_points(path: Path) -> np.ndarray:
     if len(points) < 3:
         raise ValueError(f"{path.name} has {len(points)} points, and needs 3 or more")
     return np.array(points)
+
+
+def read_pattern(points: Path, outline: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The points, and the vertices without repeats, such as that with which a GIS closes a ring."""
+    places, vertices = read_points(points), read_points(outline)
+    vertices = vertices[(vertices != np.roll(vertices, -1, axis=0)).any(axis=1)]
+    is_inside = bf.Polygon(vertices).predicate
+    if outside := [place for place in places if not is_inside(place)]:
+        raise ValueError(
+            f"{len(outside):,} of the {len(places):,} points in {points.name} lie outside {outline.name}, the first at "
+            f"{outside[0].tolist()}. Drop them, or check that the files share a unit and that the vertices go in order"
+        )
+    return places, vertices

@@ -93,7 +93,9 @@ class Results:
         return self.tables[table]
 
     def __setitem__(self, table: str, rows: Any) -> None:
-        self.tables[table] = pd.DataFrame(rows)
+        frame = pd.DataFrame(rows)
+        has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+        self.tables[table] = frame.reset_index() if has_labels and len(frame) else frame  # files hold only columns
 
     def input(self, path: str) -> Path:
         """Where a data file is. Its digest is kept, so that these results go out of date when it changes."""

@@ -18,6 +18,7 @@ from .results import RESERVED_NAMES, SET_BY_THE_STAGE, Results
 
 PARAMS = Path("params.yaml")
 STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+VALUE_TYPES = int | float | str | list | tuple | dict | None  # the rest of that cell is what it imports
 CHICAGO_KM = 40  # the length of the outline that a `chicago` section's cells were meant for
 
 
@@ -28,8 +29,9 @@ class Compute(BaseModel):
 
 
 def drawn_examples() -> list[str]:
-    """The examples that have a file to draw them."""
-    return sorted(path.stem for path in (ROOT / "pipeline/examples").glob("[!_.]*.py"))
+    """The examples that have a file to draw them. A file with no notebook of its name is only a helper."""
+    names = sorted(path.stem for path in (ROOT / "pipeline/examples").glob("*.py"))
+    return [name for name in names if notebook_of(name).exists()]
 
 
 def notebook_of(name: str) -> Path:
@@ -56,9 +58,9 @@ def declared(name: str) -> dict[str, tuple[Any, Any]]:
         sys.exit(f"notebooks/{name}.ipynb needs a cell tagged `parameters` that sets {', '.join(missing)}")
     kinds = variables.get("__annotations__", {})
     return {
-        key: (kinds.get(key, Any), value)
+        key: (kinds.get(key, Any), list(value) if isinstance(value, tuple) else value)
         for key, value in variables.items()
-        if key[0] != "_" and key not in SET_BY_THE_STAGE and isinstance(value, int | float | str | list | dict | None)
+        if key[0] != "_" and key not in SET_BY_THE_STAGE and isinstance(value, VALUE_TYPES)
     }
 
 
@@ -98,7 +100,7 @@ def _written(path: Path) -> dict[str, Any]:
 
 def _absent_sections(sections: dict[str, Any]) -> dict[str, Any]:
     """A file from before an example was added has no section for it, so the notebook's defaults stand in."""
-    names = [name for name in drawn_examples() if name not in sections and notebook_of(name).exists()]
+    names = [name for name in drawn_examples() if name not in sections]
     absent = {name: {key: default for key, (_, default) in declared(name).items()} for name in names}
     if "chorley" in absent and isinstance(earlier := sections.get("chicago"), dict):
         absent["chorley"] |= {key: earlier[key] for key in ("seed", "ess", "reference_calls") if key in earlier}
@@ -159,7 +161,8 @@ def current(name: str, chosen: dict[str, dict[str, Any]]) -> Results:
                     f"Run `dvc repro`, or set it back."
                 )
     if changed := results.changed_inputs():
-        sys.exit(f"{changed[0]} has changed since results/{name} was made. Rerun its stage with `dvc repro -s -f`.")
+        stage = name if f"\n  {name}:" in (ROOT / "dvc.yaml").read_text() else f"sample@{name}"
+        sys.exit(f"{changed[0]} has changed since results/{name} was made. Run `dvc repro -s -f {stage}`.")
     return results
 
 

@@ -48,14 +48,20 @@ def looks(samplers: Iterable[str]) -> dict[str, dict[str, Any]]:
     return found
 
 
+def _known(sampler: str) -> dict[str, Any]:
+    if sampler not in SAMPLERS:
+        raise ValueError(f"{sampler!r} has no look of its own: give all the methods' names to `style.looks`")
+    return looks([sampler])[sampler]
+
+
 def line(sampler: str) -> dict[str, Any]:
     """For a curve with no markers."""
-    return {key: value for key, value in looks([sampler])[sampler].items() if key != "marker"}
+    return {key: value for key, value in _known(sampler).items() if key != "marker"}
 
 
 def points(sampler: str) -> dict[str, Any]:
     """For markers with no line."""
-    return looks([sampler])[sampler] | {"linestyle": "none"}
+    return _known(sampler) | {"linestyle": "none"}
 
 
 def panels(results: Results, columns: int, height: float, rows: int = 1, **options: Any) -> tuple[Any, Any]:

@@ -1,13 +1,16 @@
 """Tell what depends on the clock from what the seed fixes, so that the two can be stored apart."""
 
+import re
+
 import pandas as pd
 
 TIMED = "timed"  # the name of every folder whose files change from run to run
+IN_SECONDS = re.compile("seconds|per.second|^second$")  # but not second_moment
 NAMING_COLUMNS = ["statistic", "goal"]  # in a long table, these say what a row measures
 
 
 def _is_timed(name: object) -> bool:
-    return "second" in str(name)
+    return bool(IN_SECONDS.search(str(name)))
 
 
 def _timed_rows(table: pd.DataFrame) -> pd.Series:

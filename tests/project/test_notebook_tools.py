@@ -8,7 +8,7 @@ from scipy import stats
 
 from pipeline import grid, style
 from pipeline.estimates import by_quadrature, densities
-from pipeline.points import read_points
+from pipeline.points import read_pattern, read_points
 
 RELEASED = {
     "pictures": "gamma sensors cox_density cox_intensity weibull",
@@ -73,6 +73,15 @@ def test_points_that_cannot_be_read_are_refused_by_line(text, message, tmp_path)
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_points(tmp_path / "p.csv")
+
+
+def test_a_closed_ring_is_opened_and_a_point_outside_it_is_named(tmp_path):
+    (tmp_path / "ring.csv").write_text("x,y\n0,0\n4,0\n4,0\n0,4\n0,0\n")
+    (tmp_path / "p.csv").write_text("x,y\n1,1\n1,2\n2,1\n")
+    assert read_pattern(tmp_path / "p.csv", tmp_path / "ring.csv")[1].tolist() == [[0, 0], [4, 0], [0, 4]]
+    (tmp_path / "p.csv").write_text("x,y\n1,1\n3,3\n2,1\n")
+    with pytest.raises(ValueError, match=r"1 of the 3 points in p.csv lie outside ring.csv, the first at \[3.0, 3.0\]"):
+        read_pattern(tmp_path / "p.csv", tmp_path / "ring.csv")
 
 
 def test_only_a_fresh_auxiliary_variable_keeps_the_grid_target():

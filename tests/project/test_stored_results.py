@@ -57,6 +57,14 @@ def test_a_damaged_file_is_named_with_the_way_back(file, damage, tmp_path):
         Results.read("gamma", tmp_path)
 
 
+def test_row_labels_and_a_second_moment_stay_with_the_results(tmp_path):
+    results = Results("mine", {})
+    results["means"] = pd.DataFrame({"sampler": ["a", "b"], "second_moment": [1.5, 2.5]}).groupby("sampler").mean()
+    results.save(tmp_path)
+    assert (tmp_path / "mine/means.csv").read_text() == "sampler,second_moment\na,1.5\nb,2.5\n"
+    pd.testing.assert_frame_equal(Results.read("mine", tmp_path)["means"], results["means"])
+
+
 def test_the_timings_of_another_run_are_refused(tmp_path):
     saved(tmp_path / "first")
     saved(tmp_path / "second", seed=2)

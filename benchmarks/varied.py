@@ -31,12 +31,12 @@ def worst_error(run: bf.Run, target: Target) -> float:
 def judged(name: str, seed: int) -> dict[str, Any]:
     """The seed draws the target too. A refusal counts as a warning."""
     target = TARGETS[name](np.random.default_rng([seed, zlib.crc32(name.encode())]))
-    size = {"draws": 20_000} if "proposal" in target.arguments else {"ess": ESS, "budget": BUDGET}
+    size: dict[str, Any] = {"draws": 20_000} if "proposal" in target.arguments else {"ess": ESS, "budget": BUDGET}
     with warnings.catch_warnings(record=True, action="always", category=bf.SamplingWarning) as caught:
         try:
             run = bf.sample(**target.arguments, **size, seed=seed, threads=1, progress=False)
-        except ValueError as error:
-            return {"target": name, "seed": seed, "verdict": "warned", "warning": str(error)}
+        except ValueError as refusal:
+            return {"target": name, "seed": seed, "verdict": "warned", "warning": str(refusal)}
         run.summary()
     texts = [str(warning.message) for warning in caught or [] if issubclass(warning.category, bf.SamplingWarning)]
     error = worst_error(run, target)

@@ -31,7 +31,7 @@ figures: .venv/installed
 	$(BIN)/python -m pipeline.report
 
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # The part of `make test` that runs every stage at a tiny scale, through DVC and papermill.
 test-pipeline: .venv/installed

@@ -8,3 +8,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.name == "test_pipeline.py" and "finished" in item.fixturenames:
             item.add_marker("pipeline")
+    # They take nearly half of the time, so one worker starts on them while the other does the rest.
+    items.sort(key=lambda item: item.path.name != "test_pipeline.py")

@@ -99,7 +99,7 @@ def plain_fit(gaussian: Gaussian, log_weight: float = 0.0, spreads: np.ndarray |
 def log_student(noise: np.ndarray, dof: float) -> np.ndarray:
     size = noise.shape[1]
     radii = np.einsum("ij,ij->i", noise, noise)
-    constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(dof)
+    constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(math.pi * dof)
     return constant - (dof + size) / 2 * np.log1p(radii / dof)
 
 

@@ -6,7 +6,8 @@ from ..core.chains.engine import Engine, KernelParameters
 from ..core.chains.problem import Problem
 from ..core.chains.state import Tuning
 from ..core.native.structs import allocate
-from ..core.supports.walls import walls_of
+from ..core.supports import Constraints
+from ..core.supports.walls import Walls, walls_of
 from .billiard import billiard_of
 from .moves import DOF, OTHER_KINDS, REFLECTING, SINGLE, STEP_SIZE, WEIGHT, transported, transported_size
 from .transport import FEATURES, KNOTS, Component, transport_of
@@ -86,14 +87,19 @@ def _are_moves(moves: np.ndarray) -> bool:
     return bool(has_weights and (is_pcn | np.isin(moves[:, DOF], OTHER_KINDS)).all())
 
 
+def straight_walls(support: Constraints) -> Walls:
+    """The support's real walls, but for those that cut a circle."""
+    walls = walls_of(support)
+    on_a_circle = walls.normals[:, support.periodic[support.free]].any(axis=1)
+    return walls.part(walls.real & ~on_a_circle)
+
+
 class AutomaticParameters(KernelParameters):
     def __init__(self, engine: Engine, tuning: Tuning) -> None:
         support = engine.problem.constraints
         self.step = engine.steps[0]
         self.free = support.free
-        walls = walls_of(support)
-        on_a_circle = walls.normals[:, support.periodic[self.free]].any(axis=1)
-        self.walls = walls.part(walls.real & ~on_a_circle)
+        self.walls = straight_walls(support)
         self.transform, self.bounded = transform_of(support, self.walls)
         self.periodic = support.periodic[self.free]
         self.step.transform = self.transform

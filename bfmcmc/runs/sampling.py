@@ -24,7 +24,7 @@ from ..proposals import Automatic, Blockwise, Proposal
 from .results import verdicts
 from .results.checkpoint import Checkpoint, stored_seed
 from .results.driving import KeptIfStopped, advance
-from .results.run import Run
+from .results.run import Run, run_class
 from .results.stopping import Goal
 from .results.warnings import Warner
 from .workers.scheduling import Placement
@@ -150,7 +150,7 @@ def sample(
     warner = Warner(depth=1)
     warner.warn(states[0].warnings)
     check_block_density(problem, states[0])
-    start = Run(problem, states, problem.empty_trace(chains, 0), [0] * chains, names, seeds.entropy)
+    start = run_class(states)(problem, states, problem.empty_trace(chains, 0), [0] * chains, names, seeds.entropy)
     saver = None if checkpoint is None else Checkpoint(checkpoint, start)
     run = advance(start, problem, goal or draws, placement, progress, checkpoint=saver)
     with KeptIfStopped(lambda: run):  # the checks call the density, and a warning may be an error

@@ -62,7 +62,8 @@ class Model:
     @property
     def density(self) -> Callable[..., Any]:
         """The function in the density's place. It takes a generator if it is an estimate."""
-        return self.log_density.functions()[0] if isinstance(self.log_density, Intractable) else self.log_density
+        given: Any = self.log_density
+        return given.log_estimate if self.is_estimated else given
 
     @property
     def single_coin(self) -> Callable[..., Any] | None:
@@ -115,7 +116,8 @@ class Problem:
     def functions(self) -> list[Any]:
         """Every function of the user's that a chain calls."""
         assert self.model is not None
-        own = [self.model.density, self.model.block_log_density, self.model.single_coin, self.constraints.predicate]
+        density = None if self.model.is_estimated else self.model.density  # an estimate lists its own
+        own = [density, self.model.block_log_density, self.model.single_coin, self.constraints.predicate]
         own += [function for part in self.model.intractable for function in part.functions()]
         return [f for f in [*own, *self.proposal.functions(), *self.rule.functions()] if f is not None]
 

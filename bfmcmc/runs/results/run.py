@@ -8,10 +8,12 @@ import copy
 import io
 import os
 import pickle
+import pkgutil
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
 from ...core.chains.parts import Proposal, Rule
+from ...core.chains.state import ChainState
 from ...core.supports import Support
 from ...likelihoods import Coins, Estimate, Simulator
 from ...likelihoods.simulable import Simulable
@@ -22,6 +24,15 @@ from .record import Record
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+# The kinds of target whose runs can do more, by their `name`. They lie above this floor, so are loaded when needed.
+SUBCLASSES = {"state_space": "bfmcmc.statespace.run:StateSpaceRun"}
+
+
+def run_class(states: list[ChainState]) -> type["Run"]:
+    """The class for a run of these chains, which know their kind of target even in a file."""
+    places = [place for name, place in SUBCLASSES.items() if f"is_{name}" in states[0].likelihood]
+    return pkgutil.resolve_name(places[0]) if places else Run
 
 
 def partial_run() -> "Run | None":
@@ -35,7 +46,8 @@ def load(path: str | os.PathLike[str]) -> "Run":
     Args:
         path: the file, which may also be a checkpoint.
     """
-    return Run(**storage.read(path))
+    fields = storage.read(path)
+    return run_class(fields["states"])(**fields)
 
 
 class Run(Record):
@@ -174,4 +186,5 @@ def _can_be_pickled(value: Any) -> bool:
 
 
 def _from_bytes(saved: bytes) -> Run:
-    return Run(**storage.parse(io.BytesIO(saved), "a pickled run"))
+    fields = storage.parse(io.BytesIO(saved), "a pickled run")
+    return run_class(fields["states"])(**fields)

@@ -3,6 +3,7 @@
 | `core` | the paper: the sweep, rules, named proposals and supports |
 | `likelihoods` | exact steps for likelihoods that cannot be computed |
 | `automatic` | the default proposal and its warm-up |
+| `priors` | `scipy.stats` laws as a prior |
 | `runs` | `sample`, its workers and checks, and `Run` |
 | `models` | the examples' densities, coins and simulators |
 | `intensity` | an application: the rate behind a set of event times |

@@ -35,6 +35,7 @@ class Kind(enum.StrEnum):
     HIGH_PARETO_K = enum.auto()
     MISSED_MASS = enum.auto()
     UNRESOLVED_PEAKS = enum.auto()
+    UNVISITED_VALUE = enum.auto()
 
     # In the draws.
     LOW_CHAIN = enum.auto()
@@ -63,6 +64,7 @@ PROBED = frozenset(
         Kind.HIGH_PARETO_K,
         Kind.MISSED_MASS,
         Kind.UNRESOLVED_PEAKS,
+        Kind.UNVISITED_VALUE,
     }
 )
 

@@ -1,9 +1,10 @@
 """`sample`: the way in."""
 
+import dataclasses
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ from ..core.chains.state import ChainState
 from ..core.rules import Metropolis, Rule, TwoCoin
 from ..core.rules.custom import as_rule
 from ..core.supports import Support
+from ..core.supports.integers import require_whole_start
 from ..likelihoods import Coins, Estimate, Simulator
 from ..likelihoods.simulable import Simulable, unpacked, with_defaults
+from ..priors.laws import Prior
+from ..priors.posterior import as_sampled
 from ..proposals import Automatic, Blockwise, Proposal
 from .results import verdicts
 from .results.checkpoint import Checkpoint, stored_seed
@@ -46,6 +50,7 @@ def sample(
     progress: bool | None = None,
     *,
     ess: float | None = None,
+    prior: Mapping[str, Any] | None = None,
     support: Support | None = None,
     budget: int | None = None,
     data: Any = None,
@@ -68,7 +73,7 @@ def sample(
             plain Python, or compiled with `numba.njit` for speed. An `Estimate` or a `Truncated` model may stand
             in its place.
         initial: one point, or one row per chain. A pandas index names the parameters. None finds a
-            start, if the support, the proposal or `names` tells the number of coordinates.
+            start, if `prior`, the support, the proposal or `names` tells the number of coordinates.
         proposal: by default one that fits itself. Or `TruncatedGaussian`, `RepellingAttracting`, `RandomWalk`,
             a Bactrian form or `CustomProposal`.
         rule: how proposals are accepted. By default `TwoCoin()`, or `Metropolis()` if the automatic proposal has
@@ -84,7 +89,9 @@ def sample(
         progress: show a bar. By default only a slow run does, and only with the automatic proposal or `ess`.
         ess: draw until the bulk, tail and sd ESS of every coordinate, over all chains, reach this, and the chains
             agree. If `budget` or `draws` ends the run first, a warning says how far it got.
-        support: where the density lives, unless the proposal says so.
+        prior: a dict from each parameter's name to its `scipy.stats` distribution. `log_density` is then the
+            log-likelihood, and x is in the dict's order. It gives the names, the bounds, the integers and the starts.
+        support: where the density lives, unless the proposal says so. With `prior`, it cuts the prior.
         budget: the most density calls that the automatic proposal's warm-up and thinning add to each chain.
             With `ess`, the most calls of each chain in all, under any proposal. By default 2,000,000.
         target_coin: for an intractable target. `log_density` is then the log of a bound c(x) on it, and
@@ -116,21 +123,30 @@ def sample(
     goal = None if ess is None else Goal(ess, budget if proposal.budget is None else proposal.budget, draws)
     share = None if goal is None else goal.ess / chains
     draws = math.ceil(share) if share else DRAWS if draws is None else draws
+    laws = None if prior is None else Prior(prior)
+    if laws:
+        initial = laws.in_order(initial)
+        names = _names_of_prior(laws, names)
     if isinstance(log_density, Simulable):
-        initial, support, names = with_defaults(log_density, initial, support, names, proposal)
+        default, support, names = with_defaults(log_density, initial, support, names, proposal)
+        initial = initial if laws else default  # the model's own may lie outside the prior
     given = {"block_log_density": block_log_density, "data": data, "target_coin": target_coin, "normaliser": normaliser}
     derived, vectorised = derived_names(derived), bool(vectorised)
-    first = log_density_alone(log_density, vectorised) if vectorised or derived else log_density
-    model = Model(**unpacked({"log_density": first} | given))
+    has_outputs = vectorised or bool(derived)
+    given = unpacked({"log_density": log_density} | given)
+    model = _first_model(given, vectorised, has_outputs)
     if rule is None:
         rule = TwoCoin() if target_coin is not None or proposal.wants_factory else Metropolis()
     points = None if initial is None else arguments.real_array(initial, "initial")
-    dimension = _dimension(proposal, support, points, names, chains)
+    dimension = _dimension(proposal, support, points, names, chains, laws)
     proposal = proposal if support is None else proposal.on(support, dimension)
     points = None if points is None else np.broadcast_to(points, (chains, dimension))
     proposal, warmup, thin = proposal.planned(draws, warmup, thin, share)
-    problem = define_problem(model, proposal, as_rule(rule), dimension, blocks, warmup, thin, loop_cap, points)
     names = _parameter_names(names, initial, dimension)
+    rule = as_rule(rule)
+    problem = define_problem(model, proposal, rule, dimension, blocks, warmup, thin, loop_cap, points, laws, names)
+    given = as_sampled(given, problem, has_outputs)
+    problem = dataclasses.replace(problem, model=_first_model(given, vectorised, has_outputs))
     if shared := [name for name in derived if name in names]:
         raise ValueError(f"{shared[0]!r} names both a parameter and a derived quantity")
     _require_one_order([("names", names), *arguments.labels(initial=initial), *proposal.labels])
@@ -141,10 +157,14 @@ def sample(
         if points is None:
             point = found_start(problem, np.random.default_rng(child.spawn(1)[0]))
         else:
+            require_whole_start(problem.constraints, points[chain], names)
+            if laws:
+                laws.require_start(points[chain])
             point = settled(problem.constraints, points[chain])
         value = log_density_at_start(problem, point, child.generate_state(1).item())
-        if not states and first is not log_density:
-            problem = problem.with_density(log_density, measured(log_density, vectorised, derived, point, data))
+        if not states and has_outputs:
+            density = given["log_density"]
+            problem = problem.with_density(density, measured(density, vectorised, derived, point, data))
         states.append(first_state(problem, point, value, child))
     states[0] = check_repeatable(problem, states)
     warner = Warner(depth=1)
@@ -157,6 +177,19 @@ def sample(
         warner.warn(goal.findings(names) if goal else [])
         warner.warn(verdicts.at_a_glance(run) if proposal.warns_unasked else verdicts.of_warm_up(run.states))
     return run
+
+
+def _first_model(given: dict[str, Any], vectorised: bool, has_outputs: bool) -> Model:
+    """For finding a start, at which the outputs of a density that has any can then be measured."""
+    if has_outputs:
+        given = given | {"log_density": log_density_alone(given["log_density"], vectorised)}
+    return Model(**given)
+
+
+def _names_of_prior(prior: Prior, names: Any) -> list[str]:
+    if names is not None and np.atleast_1d(names).tolist() != prior.names:
+        raise ValueError(f"the prior names the parameters {prior.names}, so leave names out")
+    return prior.names
 
 
 def _chosen_proposal(
@@ -172,14 +205,16 @@ def _chosen_proposal(
     return proposal
 
 
-def _dimension(proposal: Proposal, support: Any, points: np.ndarray | None, names: Any, chains: int) -> int:
+def _dimension(
+    proposal: Proposal, support: Any, points: np.ndarray | None, names: Any, chains: int, prior: Prior | None
+) -> int:
     if support is not None and type(proposal.support) is Support:
         proposal = proposal.moved_to(support)
     if points is None:
-        return dimension_of(proposal, None, None if names is None else np.size(names))
+        return dimension_of(proposal, None, None if names is None else np.size(names), prior)
     if points.ndim > 2 or not points.size or (points.ndim == 2 and len(points) not in (1, chains)):
         raise ValueError(f"initial must be one point, or one row for each of {chains} chains, not shape {points.shape}")
-    return dimension_of(proposal, points)
+    return dimension_of(proposal, points, prior=prior)
 
 
 def seed_sequence(seed: Any) -> np.random.SeedSequence:

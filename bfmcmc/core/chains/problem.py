@@ -15,6 +15,7 @@ from ..native.jit import require_compiler
 from ..native.parallel import turn
 from ..supports import Constraints
 from ..supports.equalities import solved
+from ..supports.integers import widened
 from .intractable import Intractable
 from .outputs import AdaptedDensity, Outputs
 from .parts import Proposal, Rule
@@ -90,6 +91,7 @@ class Problem:
     thin: int
     loop_cap: int
     outputs: Outputs = dataclasses.field(default_factory=Outputs)
+    prior: Any = None  # what `prior=` gave, as a `Prior`. The model's density and the constraints include it already
 
     @property
     def dimension(self) -> int:
@@ -139,9 +141,11 @@ def define_problem(
     thin: int = 1,
     loop_cap: int = LOOP_CAP,
     starts: np.ndarray | None = None,
+    prior: Any = None,
+    names: list[str] | None = None,
 ) -> Problem:
     require_compiler()
-    constraints = solved(proposal.support.constraints(dimension), starts)
+    constraints = constraints_for(proposal, prior, dimension, starts, names)
     problem = Problem(
         model=model,
         proposal=copy.copy(proposal),  # the user may go on to change theirs
@@ -151,6 +155,7 @@ def define_problem(
         warmup=arguments.count(warmup, "warmup", 0),
         thin=arguments.count(thin, "thin", 1),
         loop_cap=arguments.loop_cap(loop_cap),
+        prior=prior,
     )
     for part in model.intractable:
         part.require_fitting(problem)
@@ -158,23 +163,32 @@ def define_problem(
     return problem
 
 
+def constraints_for(
+    proposal: Proposal, prior: Any, dimension: int, starts: np.ndarray | None = None, names: list[str] | None = None
+) -> Constraints:
+    """Where a chain may go. `names` are for errors."""
+    support = proposal.support if prior is None else proposal.support & prior.support
+    return solved(widened(support.constraints(dimension), names), starts)
+
+
 def require_proposal(proposal: Any) -> None:
     if not isinstance(proposal, Proposal):
         raise TypeError(f"proposal must be a proposal, such as TruncatedGaussian(cov, support), not {proposal!r}")
 
 
-def dimension_of(proposal: Proposal, points: np.ndarray | None, otherwise: int | None = 1) -> int:
-    """The number of coordinates, which the start, the proposal and the support must agree on."""
+def dimension_of(proposal: Proposal, points: np.ndarray | None, otherwise: int | None = 1, prior: Any = None) -> int:
+    """The number of coordinates, which the start, the proposal, the support and the prior must agree on."""
     require_proposal(proposal)
     stated = {"the start": points.shape[-1] if points is not None and points.ndim else None} | proposal.dimensions()
+    stated["the prior"] = prior and len(prior.names)
     sizes = {size for size in stated.values() if size is not None}
     if len(sizes) > 1:
         found = ", ".join(f"{name} has {size}" for name, size in stated.items() if size is not None)
         raise ValueError(f"the numbers of coordinates differ: {found}. Several starts go in one row each")
     if not (size := sizes.pop() if sizes else otherwise):
         raise ValueError(
-            "initial is None, and nothing tells the number of coordinates. Give a start, names, or a support "
-            "with a bound for each coordinate"
+            "initial is None, and nothing tells the number of coordinates. Give a start, names, a prior, or a "
+            "support with a bound for each coordinate"
         )
     return size
 

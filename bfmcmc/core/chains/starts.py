@@ -52,9 +52,13 @@ def _reach(support: Constraints, values: np.ndarray) -> np.ndarray | float:
 
 
 def found_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    """A random point of the support where the density is positive: near its middle if that will do."""
+    """A random point of the support where the density is positive: by the prior, or near the support's middle."""
     assert problem.model is not None
     support = problem.constraints
+    for suggested in problem.prior.starts(rng) if problem.prior else ():
+        point = support.completed(suggested[support.free])
+        if not support.violation(point) and problem.model.at(point) != -np.inf:
+            return point
     centre = middle(support)
     free = support.free
     lower = support.lower[free]

@@ -2,12 +2,13 @@
 
 from .constraints import Constraints
 from .polygon import Polygon
-from .shapes import Box, Equality, Ordered, Periodic, Polytope, Region, Simplex, Support
+from .shapes import Box, Equality, Integer, Ordered, Periodic, Polytope, Region, Simplex, Support
 
 __all__ = [
     "Box",
     "Constraints",
     "Equality",
+    "Integer",
     "Ordered",
     "Periodic",
     "Polygon",

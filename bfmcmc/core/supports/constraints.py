@@ -15,7 +15,7 @@ DERIVED = ("dependent", "weights", "intercepts")
 
 @dataclass(frozen=True)
 class Constraints:
-    """Bounds, sparse rows of Ax <= b, equalities, periods, and perhaps a predicate."""
+    """Bounds, sparse rows of Ax <= b, equalities, periods, integers, and perhaps a predicate."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -26,6 +26,7 @@ class Constraints:
     planes: np.ndarray  # planes @ x = levels
     levels: np.ndarray
     periodic: np.ndarray  # whether each coordinate wraps round from its upper bound to its lower
+    integer: np.ndarray  # whether each is a whole number. A chain's bounds are then widened: see integers.py
     dependent: np.ndarray  # once the equalities are solved, x[dependent] = intercepts + weights @ x[free]
     weights: np.ndarray
     intercepts: np.ndarray
@@ -55,11 +56,13 @@ class Constraints:
         return matrix
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {name: value for name, value in vars(self).items() if name != "predicate"}
+        """As a file holds them. One with no integers is as earlier releases wrote it, so their checkpoints go on."""
+        left_out = ["predicate"] if self.integer.any() else ["predicate", "integer"]
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def same_as(self, other: "Constraints") -> bool:
         """Predicates cannot be compared, so any two count as the same."""
-        declared = [name for name in self.arrays() if name not in DERIVED]
+        declared = [name for name in self.arrays() | other.arrays() if name not in DERIVED]
         same_arrays = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in declared)
         return same_arrays and (self.predicate is None) == (other.predicate is None)
 
@@ -70,6 +73,11 @@ class Constraints:
         if len(self.dependent):
             points[..., self.dependent] = self.intercepts + free_values @ self.weights.T
         return points
+
+    def rounded(self, points: np.ndarray) -> np.ndarray:
+        """A chain's points as the user's functions see them."""
+        whole = np.floor(points + 0.5).clip(np.ceil(self.lower), np.floor(self.upper))
+        return np.where(self.integer, whole, points)
 
     def violation(self, point: np.ndarray, rounding: float = 0.0) -> str | None:
         """The first constraint that `point` breaks by more than `rounding` of its size, in words."""
@@ -106,7 +114,8 @@ def constraints_of(size: int, **given: Any) -> Constraints:
     defaults: dict[str, Any] = {"lower": np.full(size, -np.inf), "upper": np.full(size, np.inf)}
     defaults |= dict.fromkeys(["rows", "columns", "dependent"], np.empty(0, np.int64))
     defaults |= dict.fromkeys(["values", "limits", "levels", "intercepts"], np.empty(0))
-    defaults |= {"planes": np.empty((0, size)), "weights": np.empty((0, 0)), "periodic": np.zeros(size, bool)}
+    defaults |= {"planes": np.empty((0, size)), "weights": np.empty((0, 0))}
+    defaults |= dict.fromkeys(["periodic", "integer"], np.zeros(size, bool))
     return Constraints(**(defaults | given))
 
 

@@ -22,7 +22,8 @@ class Support:
         point = np.atleast_1d(arguments.real_array(point, "point"))
         if point.shape != (self.dimension or point.size,):
             raise ValueError(f"the point has shape {point.shape}, but the support has {self.dimension} coordinates")
-        return self.constraints(point.size).violation(point) is None
+        constraints = self.constraints(point.size)
+        return not (point % 1)[constraints.integer].any() and constraints.violation(point) is None
 
     def __and__(self, other: "Support") -> "Support":
         return Intersection(self, other) if isinstance(other, Support) else NotImplemented
@@ -72,6 +73,22 @@ class Periodic(Support):
         lower = np.where(chosen, self.lower, -np.inf)
         upper = np.where(chosen, self.upper, np.inf)
         return constraints_of(size, lower=lower, upper=upper, periodic=chosen)
+
+
+class Integer(Support):
+    """Coordinates that are whole numbers, such as counts, change points, categories and indicators.
+
+    The point is still an array of floats, so index by `int(x[0])`. Join it to a `Box` for bounds, which are included.
+
+    Args:
+        indices: the coordinates that are whole. By default all.
+    """
+
+    def __init__(self, indices: Any = None) -> None:
+        self.indices = None if indices is None else arguments.indices(indices, "indices")
+
+    def constraints(self, size: int) -> Constraints:
+        return constraints_of(size, integer=np.isin(np.arange(size), _named(self, self.indices, size)))
 
 
 def _named(support: Support, indices: np.ndarray | None, size: int) -> np.ndarray:
@@ -191,6 +208,7 @@ class Intersection(Support):
             lower=lower,
             upper=upper,
             periodic=a.periodic | b.periodic,
+            integer=a.integer | b.integer,
             planes=np.vstack([a.planes, b.planes]),
             levels=np.concatenate([a.levels, b.levels]),
             rows=np.concatenate([a.rows, b.rows + len(a.limits)]),

@@ -83,12 +83,14 @@ def _pareto_k(chains: np.ndarray, tail_ess: float, bounds: tuple[float, float]) 
     return max(filter(math.isfinite, shapes), default=math.nan)
 
 
-def estimate(chains: np.ndarray, bounds: tuple[float, float] = (-math.inf, math.inf), brief: bool = False) -> Row:
-    """A `brief` row ends at R-hat, and takes half the time."""
+def estimate(
+    chains: np.ndarray, bounds: tuple[float, float] = (-math.inf, math.inf), brief: bool = False, whole: bool = False
+) -> Row:
+    """A `brief` row ends at R-hat, and takes half the time. The quantiles of `whole` numbers are among them."""
     if chains.shape[1] < LEAST_DRAWS:
         return Row()
     chains = np.ascontiguousarray(chains)
-    low, median, high = np.quantile(chains, [0.025, 0.5, 0.975])
+    low, median, high = np.quantile(chains, [0.025, 0.5, 0.975], method="inverted_cdf" if whole else "linear")
     if not (unit := np.ptp(chains)):
         return Row(median, 0.0, low, median, high)
     # arviz-stats takes any range below 1e-15 for a constant, and squares of extreme units overflow.
@@ -96,7 +98,7 @@ def estimate(chains: np.ndarray, bounds: tuple[float, float] = (-math.inf, math.
     sd = scaled.std(ddof=1)
     stride = min(-(-chains.size // MOST_RANKED), max(chains.shape[1] // 1000, 1))
     row = Row(median + unit * scaled.mean(), unit * sd, low, median, high, r_hat=rank_rhat(chains[:, ::stride]))
-    if not np.ptp(chains, axis=1).all():
+    if not (whole or np.ptp(chains, axis=1).all()):
         return row
     with WARNINGS_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         error = _error_of_mean(scaled, row.r_hat > GROSS_RHAT)
@@ -105,6 +107,8 @@ def estimate(chains: np.ndarray, bounds: tuple[float, float] = (-math.inf, math.
             return row
         bulk = _ess(chains, stride, method="bulk")
         tail = _ess(scaled, stride, method="tail", prob=TAIL)
+        if whole:  # a tail of a few values has no shape
+            return row._replace(ess_bulk=bulk, ess_tail=tail)
         shape = _pareto_k(scaled[:, ::stride], tail, ((bounds[0] - median) / unit, (bounds[1] - median) / unit))
     return row._replace(ess_bulk=bulk, ess_tail=tail, pareto_k=shape)
 

@@ -9,7 +9,7 @@ import io
 import os
 import pickle
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
 from ...core.chains.parts import Proposal, Rule
@@ -109,6 +109,7 @@ class Run(Record):
         *,
         ess: float | None = None,
         budget: int | None = None,
+        prior: Mapping[str, Any] | None = None,
         data: Any = None,
         block_log_density: Callable[..., Any] | None = None,
         target_coin: Callable[..., Any] | Coins | None = None,
@@ -127,8 +128,8 @@ class Run(Record):
 
         Args:
             draws: how many to add to each chain. With `ess`, the most that may be added.
-            log_density, data, block_log_density, target_coin, normaliser: what `sample` was given. A loaded run needs
-                them again, since a file holds no functions or data.
+            log_density, prior, data, block_log_density, target_coin, normaliser: what `sample` was given. A loaded run
+                needs them again, since a file holds no functions or data.
             ess: go on until the whole run has this ESS, as `sample` does.
             budget: with `ess`, the most density calls of a chain in all.
             proposal: needed by a loaded run if it has functions of its own. Its `cov` is not used.
@@ -141,6 +142,7 @@ class Run(Record):
         """
         functions = {
             "log_density": log_density,
+            "prior": prior,
             "data": data,
             "block_log_density": block_log_density,
             "target_coin": target_coin,

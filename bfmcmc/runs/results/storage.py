@@ -40,7 +40,8 @@ def _parts_left_out(problem: Problem) -> list[str]:
 def _arguments_left_out(run: Record) -> list[str]:
     if run.problem.model is None:
         return list(run.missing)
-    return [name for name, value in vars(run.problem.model).items() if value is not None] + _parts_left_out(run.problem)
+    given = vars(run.problem.model) | {"prior": run.problem.prior}
+    return [name for name, value in given.items() if value is not None] + _parts_left_out(run.problem)
 
 
 def write(run: Record, path: str | os.PathLike[str], **extras: Any) -> None:
@@ -176,7 +177,8 @@ def _require_consistent(problem: Problem, states: list[ChainState], trace: Trace
         and support.rows.shape == support.columns.shape == support.values.shape
         and support.rows.dtype == support.columns.dtype == np.int64
         and np.isin(np.append(support.columns, support.dependent), np.arange(size)).all()
-        and support.periodic.shape == support.planes.shape[1:] == (size,)
+        and support.periodic.shape == support.integer.shape == support.planes.shape[1:] == (size,)
+        and support.integer.dtype == bool
         and support.intercepts.shape == support.dependent.shape == support.weights.shape[:1]
         and support.weights.size == len(support.dependent) * len(support.free)
         and np.isin(support.rows, np.arange(len(support.limits))).all(),

@@ -30,11 +30,11 @@ def _table_and_findings(run: Record, most: int | None = None) -> tuple["pd.DataF
     support = run.problem.constraints
     rows = []
     for index, chains in enumerate(np.moveaxis(run.draws, 2, 0)[:most]):
-        if support.lower[index] < support.upper[index]:
-            rows.append(estimate(chains, (support.lower[index], support.upper[index])))
-        else:
+        if support.fixed[index]:
             value = support.lower[index]
             rows.append(Row(value, 0.0, value, value, value, mcse=0.0))
+        else:
+            rows.append(estimate(chains, (support.lower[index], support.upper[index]), whole=support.integer[index]))
     return table_of(rows, run.names[:most]), verdicts.in_full(run, rows)
 
 
@@ -88,13 +88,14 @@ def to_arviz(run: Record) -> Any:
 
     chains, draws, dimension = run.draws.shape
     axes = ("chain", "draw")
+    integer = run.problem.constraints.integer
     posterior: dict[str, Any]
     if run.names == [f"x[{i}]" for i in range(dimension)]:
-        posterior = {"x": ((*axes, "x_dim_0"), run.draws)}
+        posterior = {"x": ((*axes, "x_dim_0"), run.draws.astype(int) if integer.all() else run.draws)}
     elif refused := [name for name in run.names if name in axes or "/" in name]:
         raise ValueError(f"ArviZ cannot hold a parameter named {refused[0]!r}; choose other names")
     else:
-        posterior = {name: (axes, run.draws[:, :, i]) for i, name in enumerate(run.names)}
+        posterior = {name: (axes, run.draws[:, :, i].astype(int if integer[i] else float)) for i, name in enumerate(run.names)}
     for name, values in run.derived.items():
         if name in axes or name in posterior or "/" in name:
             raise ValueError(f"ArviZ cannot hold a derived quantity named {name!r}; choose other names")

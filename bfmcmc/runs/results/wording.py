@@ -103,6 +103,10 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
         "the density has more peaks along {name} than could be searched, and one may be another mode. Narrow its "
         "bounds, or search them yourself and start a chain on each high peak."
     ),
+    Kind.UNVISITED_VALUE: (
+        "{name} stayed at {value:.0f}, though the density is not much lower at {neighbour:.0f}. Its jumps may be too "
+        "short to reach the next whole number: run the chains longer, with more warm-up."
+    ),
     Kind.LOW_CHAIN: (
         "Chain {chain} is on a plateau or in a lesser mode: its log-density stays at least {gap:.3g} below that of "
         "chain {highest}. Start all chains where that one stands."

@@ -12,6 +12,7 @@ from ....core.findings import PROBED, Finding, Kind
 from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
 from .evaluator import RunEvaluator
+from .integers import unvisited_neighbour
 from .missed_mass import missed_mass
 from .precision import lost_precision
 from .tails import heavy_tail
@@ -120,6 +121,7 @@ def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
         yield _rounding(run, evaluator)
     varying = np.flatnonzero(~run.problem.constraints.fixed).tolist()
     rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
+    yield from (unvisited_neighbour(run, evaluator, index) for index in varying)
     yield from (_cut_angle(run, evaluator, index) for index in varying)
     yield from (heavy_tail(run, evaluator, index, row) for index, row in rows.items())
     yield missed_mass(run, evaluator, rows)

@@ -45,6 +45,8 @@ def _is_uniform(run: Record, level: float) -> bool:
 def sticking(run: Record, index: int, row: Row) -> Finding | None:
     """A stay at one point that is far longer than the others, and that much of the mean's error hangs on."""
     support = run.problem.constraints
+    if support.integer[index]:  # it keeps its value through many moves
+        return None
     for values, levels in zip(run.draws[:, :, index], run.log_density, strict=True):
         arrivals = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1])
         stays = np.diff(arrivals, append=len(values))

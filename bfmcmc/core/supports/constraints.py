@@ -76,7 +76,7 @@ class Constraints:
 
     def rounded(self, points: np.ndarray) -> np.ndarray:
         """A chain's points as the user's functions see them."""
-        whole = np.floor(points + 0.5).clip(np.ceil(self.lower), np.floor(self.upper))
+        whole = np.floor(points + 0.5).clip(np.ceil(self.lower), np.floor(self.upper)) + 0.0  # never -0
         return np.where(self.integer, whole, points)
 
     def violation(self, point: np.ndarray, rounding: float = 0.0) -> str | None:

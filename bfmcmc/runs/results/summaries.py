@@ -95,7 +95,9 @@ def to_arviz(run: Record) -> Any:
     elif refused := [name for name in run.names if name in axes or "/" in name]:
         raise ValueError(f"ArviZ cannot hold a parameter named {refused[0]!r}; choose other names")
     else:
-        posterior = {name: (axes, run.draws[:, :, i].astype(int if integer[i] else float)) for i, name in enumerate(run.names)}
+        posterior = {
+            name: (axes, run.draws[:, :, i].astype(int if integer[i] else float)) for i, name in enumerate(run.names)
+        }
     for name, values in run.derived.items():
         if name in axes or name in posterior or "/" in name:
             raise ValueError(f"ArviZ cannot hold a derived quantity named {name!r}; choose other names")

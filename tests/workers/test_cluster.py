@@ -25,7 +25,8 @@ def client():
     bf.sample(lambda x: 0.0, 1, HALF_LINE, draws=1, warmup=0)  # fills the cache for the workers
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "3s"}),  # or a dead peer costs 30 s
-        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),  # or a slow restart closes the worker
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -154,7 +155,7 @@ def test_a_module_that_a_worker_lacks_is_named(client, tmp_path, monkeypatch):
         bf.sample(density, 1, HALF_LINE, client=client)
     with pytest.raises(ImportError, match="No module named 'only_here'"):
         bf.replicate(density, 2, client=client)
-    monkeypatch.setattr(bf.runs.workers.cluster, "run_task", density)  # as if the worker had no bfmcmc
+    monkeypatch.setattr(bf.runs.workers.remote, "run_task", density)  # as if the worker had no bfmcmc
     with pytest.raises(ImportError, match="could not load bfmcmc"):
         bf.sample(lambda x: -x[0], 1, HALF_LINE, client=client)
 
@@ -186,7 +187,10 @@ def test_ctrl_c_stops_a_warm_up_on_the_worker(client, tmp_path):
     when(marker.exists, ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         bf.sample(density, 1, HALF_LINE, warmup=10**12, chains=1, client=client)
-    assert client.submit(abs, -1).result(timeout=30) == 1  # the only worker is free again
+    deadline = time.monotonic() + 30
+    while any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def test_a_cluster_without_workers_is_waited_for(capsys, monkeypatch):

@@ -52,16 +52,6 @@ def test_a_dead_worker_is_an_error_that_names_the_point():
     assert_same_run(died.value.run.extend(20, exponential), one_chain(exponential, draws=20, processes=None))
 
 
-def test_a_module_variable_that_a_worker_would_miss_is_noticed(tmp_path, monkeypatch):
-    (tmp_path / "changed_model.py").write_text("rate = 1\ndef density(x):\n    return -rate * x[0]\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    import changed_model
-
-    changed_model.rate = 2
-    with pytest.raises(ValueError, match="another value in a worker"):
-        one_chain(changed_model.density)
-
-
 @pytest.mark.parametrize(
     "target",
     [

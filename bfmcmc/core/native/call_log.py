@@ -7,8 +7,8 @@ again with those values in place of the calls. A value is used only for the very
 import functools
 import math
 import mmap
-import os
-from typing import Any
+import weakref
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -93,16 +93,41 @@ def _logged_adapter() -> int:
     return address_for(_logged_call, types.float64(LoggedFunction._numba_type_, types.CPointer(types.float64)))
 
 
-class CallLog:
-    """With a `path`, its memory is that file's, which every process that opens the path shares."""
+class Slot(NamedTuple):
+    """A log's place in a file. All of a run's logs share one, since each mapped file counts as an open one."""
 
-    def __init__(self, dimension: int, capacity: int, path: str | None = None) -> None:
-        self.layout = dimension, capacity, path
-        ends = np.cumsum([len(COUNTERS), dimension, WITNESSES * dimension, capacity, capacity])
-        if path is None:
+    path: str
+    start: int  # in words
+
+
+_mapped: weakref.WeakValueDictionary[str, np.memmap] = weakref.WeakValueDictionary()
+
+
+def _ends(dimension: int, capacity: int) -> np.ndarray:
+    return np.cumsum([len(COUNTERS), dimension, WITNESSES * dimension, capacity, capacity])
+
+
+def slots_in(path: str, dimension: int, count: int) -> list[Slot]:
+    """Make a file with room for so many logs. It takes up space only as it is written."""
+    words = int(_ends(dimension, CAPACITY)[-1])
+    with open(path, "wb") as file:
+        file.truncate(8 * words * count)
+    return [Slot(path, number * words) for number in range(count)]
+
+
+class CallLog:
+    """With a `slot`, its memory is in that file, and every process that is sent the log shares it."""
+
+    def __init__(self, dimension: int, capacity: int, slot: Slot | None = None) -> None:
+        self.layout = dimension, capacity, slot
+        ends = _ends(dimension, capacity)
+        if slot is None:
             words = np.frombuffer(mmap.mmap(-1, 8 * int(ends[-1])))  # takes up memory only as it is written
         else:
-            words = np.asarray(np.memmap(path, np.float64, "r+" if os.path.exists(path) else "w+", shape=int(ends[-1])))
+            if (whole := _mapped.get(slot.path)) is None:
+                whole = _mapped[slot.path] = np.memmap(slot.path, np.float64, "r+")
+            self._whole = whole
+            words = np.asarray(whole[slot.start : slot.start + ends[-1]])
         counters, point, witnesses, keys, values = np.split(words, ends[:-1])
         self.memory = LogMemory(
             counters=counters.view(np.int64),
@@ -112,7 +137,7 @@ class CallLog:
             values=values,
         )
 
-    def __reduce__(self) -> tuple[type["CallLog"], tuple[int, int, str | None]]:
+    def __reduce__(self) -> tuple[type["CallLog"], tuple[int, int, Slot | None]]:
         return CallLog, self.layout
 
     def around(self, function: UserFunction) -> UserFunction:
@@ -132,6 +157,10 @@ class CallLog:
     @property
     def held(self) -> int:
         return self.memory.counters.item(HELD)
+
+    @property
+    def is_full(self) -> bool:
+        return self.asked >= len(self.memory.keys)
 
     def running_at(self) -> np.ndarray | None:
         """The point of a call that has not returned yet."""

@@ -1,4 +1,8 @@
-"""Take turns at functions compiled with `parallel=True`: numba's workqueue layer aborts if two threads enter it."""
+"""Take turns at functions that two threads must not enter at once.
+
+numba's workqueue layer aborts if two enter a function compiled with `parallel=True`. And a plain function may keep a
+scratch array, so it gets several threads only if the user asked for them.
+"""
 
 import contextlib
 import contextvars
@@ -13,6 +17,8 @@ from .calls import is_compiled
 
 # Threads that the holder of a turn starts share a lock of their own, or they would wait for it forever.
 _lock = contextvars.ContextVar("workqueue", default=threading.Lock())  # noqa: B039
+# Set in threads that the user did not ask for, such as a Dask worker's.
+is_crowded = contextvars.ContextVar("is_crowded", default=False)
 
 
 def _uses_workqueue() -> bool:
@@ -32,6 +38,9 @@ def _launches_threads(function: Any, signatures: tuple[Any, ...]) -> bool:
 
 def must_take_turns(functions: Iterable[Any]) -> bool:
     """A plain function may call anything, so it must whenever the workqueue is in use."""
+    functions = list(functions)
+    if is_crowded.get() and not all(map(is_compiled, functions)):
+        return True
     return _uses_workqueue() and any(not is_compiled(f) or _launches_threads(f, tuple(f.signatures)) for f in functions)
 
 

@@ -10,11 +10,11 @@ Draws are numbered as in the run that it starts from. The room begins at draw `b
 from typing import Any
 
 import numpy as np
-import psutil
 
 from ...core.chains.problem import Problem
 from ...core.chains.state import Trace
 from ..workers.job import ChainJob
+from ..workers.quotas import free_memory
 from .checkpoint import Checkpoint
 from .record import Record
 from .stopping import Goal
@@ -45,7 +45,7 @@ class Growth:
         chains = len(self.run.states)
         rows = max(self.length, *self.run.lengths) - self.base
         needed = chains * rows * self.problem.bytes_per_draw
-        free = psutil.virtual_memory().available
+        free = free_memory()
         if needed > free:
             raise MemoryError(
                 f"{chains} chains of {rows:,} draws in {self.problem.dimension} dimensions need {needed / 1e9:,.1f} "

@@ -6,7 +6,7 @@ A task depends on its arguments alone, so Dask can run it again when a worker di
 import contextlib
 import contextvars
 import copy
-import functools
+import math
 import pickle
 import sys
 import threading
@@ -17,17 +17,24 @@ from typing import Any
 import numpy as np
 
 from ...core.chains.problem import Problem
+from ...core.native.parallel import is_crowded
+from .audit import Audit
 from .failures import Failure
 from .job import ChainJob
 from .parcel import Parcel
-from .remote import Task, packed, run_task
+from .remote import Pool, Shipment, Task, packed
 from .threads import stop_flag
 
 CONNECT_SECONDS = 3
 QUIET_SECONDS = 3  # without a worker, before saying so
+DESERTED_SECONDS = 30  # without the workers that it had; Dask gives up on its own after 15
 WATCH_SECONDS = 0.1
 TASK_SECONDS = 2.0
 LOST = "the Dask scheduler was lost or restarted, or its client was closed. Go on with another, or on local threads"
+DESERTED = (
+    "the Dask cluster has lost all its workers, and none has joined for {seconds:.0f} s. Go on when it has some, or on "
+    "local threads. To wait longer, set distributed.scheduler.no-workers-timeout in Dask's configuration"
+)
 
 
 @contextlib.contextmanager
@@ -73,11 +80,16 @@ def _stoppable(shared: Any, function: Callable[..., Any], argument: Any) -> Any:
             if task.state == "cancelled" or worker.status.name in ("closing", "closed"):
                 stop[0] = 1
 
+    def run() -> Any:
+        with shared.opened():
+            return function(shared, argument)
+
     context = contextvars.copy_context()
+    context.run(is_crowded.set, worker.state.nthreads > 1)
     context.run(stop_flag.set, stop)
     threading.Thread(target=watch, daemon=True).start()
     try:
-        result = context.run(function, shared, argument)
+        result = context.run(run)
     except BaseException as error:
         result = Failure(error)
     ended.set()
@@ -131,10 +143,24 @@ def _ask(client: Any, method: Callable[..., Any], *arguments: Any) -> Any:
         raise ImportError(f"a Dask worker could not load bfmcmc: {error}. Install the same version there") from error
 
 
+def _patience(client: Any, had_workers: bool) -> float:
+    """How long to wait on a cluster with no worker. One that is starting some, or has had none yet, has no limit."""
+    import dask
+
+    cluster = getattr(client, "cluster", None)
+    is_growing = getattr(cluster, "requested", None) or getattr(cluster, "_adaptive", None)
+    if is_growing or not (had_workers or getattr(cluster, "plan", None)):
+        return math.inf
+    return dask.utils.parse_timedelta(
+        dask.config.get("distributed.scheduler.no-workers-timeout", None) or DESERTED_SECONDS
+    )
+
+
 def as_finished(client: Any, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Any]]:
     """Yield (label, result) from a dict of futures and labels, which may grow meanwhile."""
     last_seen = last_asked = time.monotonic()
     announced = False
+    had_workers = bool(pending) and bool(_ask(client, client.nthreads))
     try:
         while pending:
             if client.status != "running" or any(future.cancelled() for future in pending):
@@ -149,25 +175,36 @@ def as_finished(client: Any, pending: dict[Any, Any], report: Callable[[], None]
                 if _ask(client, client.nthreads):
                     last_seen = now
                     announced = False
+                    had_workers = True
+                elif now > last_seen + _patience(client, had_workers):
+                    raise ConnectionError(DESERTED.format(seconds=now - last_seen))
                 elif now > last_seen + QUIET_SECONDS and not announced:
                     print("Waiting for a worker to join the Dask cluster. Ctrl-C ends the wait.", file=sys.stderr)
                     announced = True
-            time.sleep(0.02)
+            time.sleep(0.01)
     finally:
         for future in pending:
             future.release()
 
 
-class ClusterPool:
-    lanes: int | None = None
+def _with_contents(parcel: Parcel[Shipment], call: tuple[Any, ...]) -> Any:
+    function, *arguments = call
+    return function(parcel.contents, *arguments)
 
+
+class ClusterPool(Pool):
     def __init__(self, client: Any, problem: Problem) -> None:
         self.client = client
         self.shared = share(client, packed(problem))
-        self.as_finished = functools.partial(as_finished, client)
+        self.lanes = None
+        self.audit = Audit()
 
-    def submit(self, job: ChainJob) -> Any:
+    def start(self, function: Callable[..., Any], *arguments: Any) -> Any:
         _require_running(self.client)
-        return submit(
-            self.client, run_task, self.shared, Task(job.resumable_state(), job.final_draws, TASK_SECONDS, None)
-        )
+        return submit(self.client, _with_contents, self.shared, (function, *arguments))
+
+    def task_for(self, job: ChainJob) -> Task:
+        return Task(job.resumable_state(), job.final_draws, TASK_SECONDS, None)
+
+    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Any]]:
+        return as_finished(self.client, pending, report)

@@ -1,5 +1,6 @@
 """Send the user's functions and data to another process, and name the one that cannot go."""
 
+import contextlib
 import functools
 import io
 import pickle
@@ -44,11 +45,11 @@ class Parcel(Generic[Contents]):
     """
 
     def __init__(self, contents: Contents, pieces: dict[str, Any]) -> None:
-        import cloudpickle
+        from .surroundings import Pickler, Surroundings  # cloudpickle is loaded only if it is needed
 
         stream = io.BytesIO()
         self.names = [*pieces, "the problem"]
-        pickler = cloudpickle.Pickler(stream)
+        pickler = Pickler(stream)
         for name, piece in zip(self.names, [*pieces.values(), contents], strict=True):
             try:
                 pickler.dump(piece)
@@ -56,9 +57,17 @@ class Parcel(Generic[Contents]):
                 label = f"{name} ({_name_of(piece)})" if callable(piece) else name
                 raise TypeError(CANNOT_PACK.format(name=label, error=_cause(error))) from error
         self.packed = stream.getvalue()
+        self.surroundings = Surroundings(pieces.values())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"names": self.names, "packed": self.packed}
+        return {"names": self.names, "packed": self.packed, "surroundings": self.surroundings}
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Contents]:
+        """On a worker, where the functions meanwhile see what they would in the caller."""
+        contents = self.contents
+        with self.surroundings.entered():
+            yield contents
 
     @functools.cached_property
     def contents(self) -> Contents:

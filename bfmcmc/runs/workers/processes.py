@@ -18,10 +18,12 @@ from typing import Any
 import psutil
 
 from ...core.arguments import show
+from ...core.native.call_log import slots_in
+from .audit import Audit
 from .failures import Failure
 from .job import ChainJob
 from .parcel import Parcel
-from .remote import Outcome, Shipment, Task, packed, run_task
+from .remote import Pool, Shipment, Task, packed
 from .threads import POLL_SECONDS, core_count
 
 TASK_SECONDS = 0.5  # the most work that Ctrl-C loses, and that one process may lag behind another
@@ -45,20 +47,8 @@ def _thread_limits(processes: int) -> dict[str, str]:
     return {name: str(min(int(own), share) or share if own.isdecimal() else share) for name, own in given.items()}
 
 
-def _packed_filters() -> list[bytes]:
-    found = []
-    for entry in warnings.filters:
-        with contextlib.suppress(Exception):  # a category that was defined in a function
-            found.append(pickle.dumps(entry))
-    return found
-
-
-def _start_worker(driver: int, folder: str, filters: list[bytes]) -> None:
+def _start_worker(driver: int, folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
-    warnings.resetwarnings()
-    for entry in filters:
-        with contextlib.suppress(Exception):  # a category that was defined in the user's script
-            warnings.filters.append(pickle.loads(entry))  # type: ignore[attr-defined]
 
     def end_with_the_driver() -> None:
         with contextlib.suppress(psutil.Error):
@@ -76,23 +66,40 @@ def _parcel_in(path: Path) -> Parcel[Shipment]:
     return pickle.loads(path.read_bytes())
 
 
-def _run(path: Path, task: Task) -> Outcome | Failure:
+def _run(path: Path, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return run_task(_parcel_in(path), task)
+        with _parcel_in(path).opened() as shipment:
+            return function(shipment, *arguments)
     except BaseException as error:
         return Failure(error)
 
 
-class ProcessPool:
+@contextlib.contextmanager
+def _quiet_restarts() -> Iterator[None]:
+    """loky warns when it replaces a worker that has grown. As an error, that would end the pool's own thread."""
+    warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while", UserWarning)
+    entry = warnings.filters[0]
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            warnings.filters.remove(entry)  # type: ignore[attr-defined]
+
+
+class ProcessPool(Pool):
     def __init__(self, executor: concurrent.futures.Executor, lanes: int, parcel: Path) -> None:
         self.executor = executor
         self.parcel = parcel
-        self.lanes: int | None = lanes
+        self.lanes = lanes
+        self.audit = Audit()
 
-    def submit(self, job: ChainJob) -> concurrent.futures.Future[Outcome | Failure]:
-        return self.executor.submit(_run, self.parcel, Task(job.state, job.final_draws, TASK_SECONDS, job.log))
+    def start(self, function: Callable[..., Any], *arguments: Any) -> concurrent.futures.Future[Any]:
+        return self.executor.submit(_run, self.parcel, function, *arguments)
 
-    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Outcome]]:
+    def task_for(self, job: ChainJob) -> Task:
+        return Task(job.state, job.final_draws, TASK_SECONDS, job.log)
+
+    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Any]]:
         while pending:
             done, _ = concurrent.futures.wait(pending, POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
             for future in sorted(done, key=lambda future: future.exception() is not None):
@@ -108,15 +115,16 @@ def pool_for(jobs: list[ChainJob], processes: int) -> Iterator[ProcessPool]:
 
     lanes = min(processes, len(jobs))
     parcel = packed(jobs[0].problem)
-    with tempfile.TemporaryDirectory(prefix="bfmcmc-", ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(prefix="bfmcmc-", ignore_cleanup_errors=True) as folder, _quiet_restarts():
         (path := Path(folder, "problem")).write_bytes(pickle.dumps(parcel))
         del parcel
-        for number, job in enumerate(jobs):
-            job.share_log(os.path.join(folder, f"chain-{number}"))
+        slots: list[Any] = slots_in(os.path.join(folder, "logs"), jobs[0].problem.dimension, len(jobs))
+        for job, slot in zip(jobs, slots, strict=True):
+            job.share_log(slot)
         executor = loky.ProcessPoolExecutor(
             lanes,
             initializer=_start_worker,
-            initargs=(os.getpid(), folder, _packed_filters()),
+            initargs=(os.getpid(), folder),
             env=_thread_limits(lanes),
         )
         try:

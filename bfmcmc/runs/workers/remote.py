@@ -1,9 +1,11 @@
 """Chains as a series of tasks in other processes. A task depends on its arguments alone, so any worker can run it."""
 
+import abc
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from ...core.arguments import show
 from ...core.chains.checks import require_same_density
 from ...core.chains.problem import Problem
 from ...core.chains.state import ChainState, Trace
-from ...core.errors import as_raised
+from ...core.errors import Stopped, as_raised
 from ...core.native.call_log import CallLog
+from .audit import ADVICE, Audit
 from .failures import Failure
 from .job import ChainJob
 from .parcel import Parcel, pieces_of
@@ -21,10 +24,7 @@ from .threads import stop_flag
 TASK_BYTES = 32 * 2**20
 LEAST_WORK = 20  # a task runs this many times as long as it spent on replaying
 SLOW_CALL_SECONDS = 1e-3  # above this, replaying a call costs little beside making it
-OTHER_DENSITY = (
-    "log_density gives another value in a worker than here, at {point}. A worker imports modules afresh, so it misses "
-    "any change that was made to their variables. Pass such values as data"
-)
+OTHER_DENSITY = "log_density gives another value in a worker than here, at {point}. " + ADVICE
 
 
 @dataclasses.dataclass
@@ -32,7 +32,6 @@ class Shipment:
     """What all of a run's tasks share."""
 
     problem: Problem
-    float_errors: dict[str, Any]  # np.errstate decides whether a density raises
     checked: bool = False
 
 
@@ -49,20 +48,50 @@ class Outcome(NamedTuple):
     failure: Failure | None
 
 
-class Pool(Protocol):
+class Pool(abc.ABC):
     """Workers that have been sent a `Shipment`."""
 
     lanes: int | None  # how many tasks can run at once, if that is known
+    audit: Audit
+
+    @abc.abstractmethod
+    def start(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """A future of `function(shipment, *arguments)`, which a worker calls in the caller's surroundings."""
+
+    @abc.abstractmethod
+    def task_for(self, job: ChainJob) -> Task:
+        """The chain's next task."""
+
+    @abc.abstractmethod
+    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Any]]:
+        """Yield (label, result) from a dict of futures and labels, which may grow meanwhile."""
 
     def submit(self, job: ChainJob) -> Any:
         """A future of the `Outcome` of the chain's next task."""
+        return self.start(run_task, self.task_for(job))
 
-    def as_finished(self, pending: dict[Any, Any], report: Callable[[], None]) -> Generator[tuple[Any, Outcome]]:
-        """Yield (label, outcome) from a dict of futures and labels, which may grow meanwhile."""
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """As `start`, for a short task that calls the user's functions, and so may have to wait for its turn."""
+        return self.start(_in_turn, function, *arguments)
+
+    def wait(self, futures: list[Any], stop: np.ndarray) -> list[Any]:
+        """Their results, in order. Any thread may call it."""
+
+        def report() -> None:
+            if stop[0]:
+                raise Stopped
+
+        results = dict(self.as_finished({future: number for number, future in enumerate(futures)}, report))
+        return [results[number] for number in range(len(futures))]
 
 
 def packed(problem: Problem) -> Parcel[Shipment]:
-    return Parcel(Shipment(problem, dict(np.geterr())), dict(pieces_of(problem)))
+    return Parcel(Shipment(problem), dict(pieces_of(problem)))
+
+
+def _in_turn(shipment: Shipment, function: Callable[..., Any], *arguments: Any) -> Any:
+    with shipment.problem.turn():
+        return function(shipment, *arguments)
 
 
 def _require_the_drivers_density(shipment: Shipment, state: ChainState) -> None:
@@ -74,19 +103,17 @@ def _require_the_drivers_density(shipment: Shipment, state: ChainState) -> None:
     shipment.checked = True
 
 
-def run_task(parcel: Parcel[Shipment], task: Task) -> Outcome:
+def run_task(shipment: Shipment, task: Task) -> Outcome:
     """On a worker."""
-    shipment = parcel.contents
     state = task.state
     problem = shipment.problem
     rows = min(task.final_draws - state.draws, 1 + TASK_BYTES // problem.bytes_per_draw)
     job = ChainJob(problem, state, state.draws + rows, problem.empty_trace(rows), task.log)
     failure = None
     try:
-        with np.errstate(**shipment.float_errors):
-            if not shipment.checked:
-                _require_the_drivers_density(shipment, state)
-            _run_for_a_while(job, task)
+        if not shipment.checked:
+            _require_the_drivers_density(shipment, state)
+        _run_for_a_while(job, task)
     except BaseException as caught:  # sent back with the draws made before it
         failure = Failure(as_raised(caught))
     return Outcome(job.state if task.log else job.resumable_state(), job.trace.part(slice(job.kept)), failure)
@@ -96,16 +123,18 @@ def _run_for_a_while(job: ChainJob, task: Task) -> None:
     slices = job.slices(stop_flag.get(np.zeros(1, np.int64)))
     next(slices)  # sets up
     started = replayed = time.monotonic()
+    known = job.log.held
     for _ in slices:
         now = time.monotonic()
         if job.state.warmed_up:
             # Other chains' warm-ups go first, so that the time left can be told.
             if not task.state.warmed_up or now - started > task.seconds:
                 return
-        elif not job.log.made:
-            replayed = now
-        elif task.log is None and job.can_replay:
-            # A driver that cannot read the log gets it from a pause, and the next task replays it.
+        elif job.log.asked <= known:
+            replayed = now  # even if the calls had to be made again, as with random numbers of the function's own
+        elif task.log is None and job.can_replay and not job.log.is_full:
+            # A driver that cannot read the log gets it from a pause, and the next task replays it. Each pause leaves a
+            # longer log than the last, so warm-up ends.
             least = max(task.seconds, LEAST_WORK * (replayed - started), SLOW_CALL_SECONDS * job.log.made)
             if now - replayed > least:
                 return
@@ -120,11 +149,17 @@ def run_chains(pool: Pool, jobs: list[ChainJob], report: Callable[[], None]) -> 
         for job in idle[: (pool.lanes or len(jobs)) - len(pending)]:
             pending[pool.submit(job)] = job
 
+    def make_again(state: ChainState, draws: int) -> Trace:
+        """On a worker."""
+        future = pool.start(run_task, Task(state, state.draws + draws, math.inf, None))
+        return pool.wait([future], stop_flag.get(np.zeros(1, np.int64)))[0].trace
+
     fill_lanes()
     failures: list[Failure] = []
     results = pool.as_finished(pending, report)
     try:
         for job, (state, trace, failure) in results:
+            pool.audit.check(job.problem, job.state, trace, make_again)  # first, so that no checkpoint gets bad draws
             job.take(state, trace)
             failures += [failure] if failure else []
             if not failures:

@@ -1,6 +1,7 @@
 """Run pieces of work on local threads, while the calling thread stays free to see Ctrl-C."""
 
 import contextvars
+import math
 import os
 import threading
 import time
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import as_raised
+from . import quotas
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.4
@@ -20,7 +22,8 @@ stop_flag: contextvars.ContextVar[np.ndarray] = contextvars.ContextVar("outer_st
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, quotas.cores()))
 
 
 def is_replication() -> bool:

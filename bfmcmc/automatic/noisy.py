@@ -64,6 +64,8 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     schedule = Schedule(trial)
     evaluator = ChainEvaluator(trial)
 
+    for part in trial.intractable:
+        yield from part.before_warm_up(trial, trial.handlings[part.name])
     step_inside(evaluator)
     gaussians = yield from _climb(schedule, evaluator)
     if not gaussians:

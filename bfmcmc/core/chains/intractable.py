@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ..native.call_log import LogMemory
 from .state import Report, Tuning
 from .step import Decision
 
@@ -21,6 +22,8 @@ class Handling(Decision):
 
     rule: Decision
     approximate: bool  # in warm-up only
+    is_logged: bool  # its calls should then go through the log, so that they can be watched and replayed
+    log: LogMemory
 
 
 class Intractable:
@@ -48,6 +51,10 @@ class Intractable:
     def remember(self, own: Any) -> Tuning:
         """What `handling` needs to go on from here."""
         raise NotImplementedError
+
+    def before_warm_up(self, engine: Engine, own: Any) -> Iterator[None]:
+        """The automatic proposal's warm-up calls this first, with the chain at its start."""
+        yield from ()
 
     def after_arrival(self, engine: Engine, own: Any) -> Iterator[None]:
         """A warm-up may call this once the chain has reached the target's mass. It may then stop approximating."""

@@ -6,13 +6,14 @@ from typing import Any
 from ...core.chains.checks import check_block_density, require_same_density
 from ...core.chains.fingerprints import require_same_likelihood
 from ...core.chains.parts import Part, Proposal
-from ...core.chains.problem import Model, Problem, dimension_of
+from ...core.chains.problem import Model, Problem, constraints_for, dimension_of
 from ...core.chains.state import ChainState
 from ...core.native import call_log
 from ...core.rules.custom import as_rule
 from ...core.supports import Constraints
-from ...core.supports.equalities import solved
 from ...likelihoods.simulable import unpacked
+from ...priors.laws import Prior
+from ...priors.posterior import as_sampled
 from .record import AnyRun, Record
 
 MOST_CHECKED = 2_500  # draws of a chain
@@ -32,6 +33,8 @@ def problem_to_resume(run: Record, **arguments: Any) -> Problem:
         lacking = [run.problem.proposal.region_argument if name == "proposal" else name for name in lacking]
         raise ValueError(f"a file holds no functions or data: pass {' and '.join(lacking)} to extend again")
     problem = run.problem
+    if "prior" in given:
+        problem = dataclasses.replace(problem, prior=_same_prior(run, given.pop("prior"), "log_density" in given))
     if "target_coin" in given and not (problem.model.target_coin if problem.model else "target_coin" in run.missing):
         raise ValueError("this run started without a target_coin, so with one it would have another target")
     if "proposal" in given:
@@ -45,6 +48,7 @@ def problem_to_resume(run: Record, **arguments: Any) -> Problem:
         if not _same_kind(problem.rule, run.rule):
             raise ValueError(f"the rule is not {run.rule}, which this run started with")
     if given:
+        given = as_sampled(given, problem, bool(problem.outputs))
         model = dataclasses.replace(problem.model, **given) if problem.model else Model(**given)
         problem = dataclasses.replace(problem, model=model)
     if problem.outputs and "log_density" in given:
@@ -56,6 +60,17 @@ def problem_to_resume(run: Record, **arguments: Any) -> Problem:
     if given:
         check_block_density(problem, run.states[0])
     return problem
+
+
+def _same_prior(run: Record, laws: Any, has_likelihood: bool) -> Prior:
+    """Its values are checked with the likelihood's."""
+    if run.problem.prior is None and "prior" not in run.missing:
+        raise ValueError("this run started without a prior, so with one it would have another target")
+    if not has_likelihood:
+        raise ValueError("this run still has its prior. Pass prior only together with log_density")
+    if (prior := Prior(laws)).names != run.names:
+        raise ValueError(f"the prior names {prior.names}, but the run's parameters are {run.names}")
+    return prior
 
 
 def logged_places(state: ChainState) -> list[ChainState]:
@@ -93,7 +108,7 @@ def _same_kind(given: Part, held: Part) -> bool:
 def _with_proposal(problem: Problem, proposal: Proposal) -> Problem:
     held = problem.constraints
     dimension_of(proposal, held.lower)
-    constraints = solved(proposal.support.constraints(problem.dimension))
+    constraints = constraints_for(proposal, problem.prior, problem.dimension)
     if not (constraints.same_as(held) and _same_kind(proposal, problem.proposal)):
         raise ValueError("the proposal or its support is not the one that this run started with")
     constraints = dataclasses.replace(held, predicate=constraints.predicate)

@@ -1,11 +1,12 @@
 """The first fit: a Gaussian at each mode that a search finds, or else one at the chain's point with its scales."""
 
 import contextlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 import numpy as np
 
 from ..core.chains.engine import Engine
+from .box import survey
 from .laplace import Climber, Laplace
 from .limits import find_limits
 from .modes import ModeSearch
@@ -17,9 +18,6 @@ from .state import NEAR_A_BOUND, AdaptationState
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, constrain_all, linearised, unconstrain_all
 
 MOST_CLIMBS = 3  # a climb that finds a limit is made again, on the new scale
-NUDGE = 0.01  # of the way to a random point; if the density is the same there, it is on a plateau
-PLATEAU_CALLS = 5_000  # as a rule, these find a peak that covers a thousandth of the box
-PLATEAU_BATCH = 20
 LEAST_WEIGHT = 0.02  # added to each mode's, relative to the heaviest, since a mass is known only roughly
 START_SDS = 1, 0.3, 0  # of the draw at which the chain is put, tried in turn until the density is positive
 SCALE_IN_SDS = 3  # how many sd a coordinate's scale from the first stage is taken to span
@@ -64,39 +62,17 @@ def _has_volume(probe: Probe, top: Laplace) -> bool:
 
 
 def _first_mode(probe: Probe, scales: np.ndarray) -> Generator[None, None, tuple[Climber, Laplace | None]]:
-    find_limits(probe)
-    yield from _leave_plateau(probe)
+    yield from survey(probe, scales)  # first, since an island that it finds shows a wall to be no limit
+    find_limits(probe, scales)
     for climbs in range(1, MOST_CLIMBS + 1):
         start = gaussian_at_chain(probe.engine, scales)
         climber = Climber(probe)
         top = yield from climber.summit(start.centre, start.factor.T)
         if top is not None:
             require_finite_reach(probe.engine, constrain_all(probe.transform, top.centre[None])[0])
-        if climbs == MOST_CLIMBS or not find_limits(probe):
+        if climbs == MOST_CLIMBS or not find_limits(probe, scales):
             break
     return climber, top
-
-
-def _leave_plateau(probe: Probe) -> Iterator[None]:
-    """A likelihood that gives up at a floor shows no slope to climb, so look at random between the bounds."""
-    transform = probe.transform
-    values = probe.position
-    floor = probe.engine.target.log_density
-    bounded = np.isfinite(transform.upper - transform.lower)
-    if floor == 0 or not bounded.any():  # a level of 0 is a uniform law
-        return
-    lower = np.where(bounded, transform.lower, values)
-    upper = np.where(bounded, transform.upper, values)
-    if probe.at_one(values + NUDGE * (probe.rng.uniform(lower, upper) - values)) != floor:
-        return
-
-    for _ in range(PLATEAU_CALLS // PLATEAU_BATCH):
-        points = probe.rng.uniform(lower, upper, (PLATEAU_BATCH, len(values)))
-        heights = probe.at(points)
-        if heights.max() > floor:
-            probe.move_chain(points[heights.argmax()])
-            return
-        yield
 
 
 def gaussian_at_chain(trial: Engine, scales: np.ndarray) -> Gaussian:

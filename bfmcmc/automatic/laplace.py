@@ -46,6 +46,14 @@ MOST_CUT = 0.3  # the least that one resizing leaves of an sd
 MOST_RESIZES = 12
 WEIGHING_PAIRS = 8  # antithetic draws that estimate a mode's mass
 
+# A top against a wall.
+CLEAR_OF_WALLS = 0.7  # the share of those draws that must have a positive density
+SLICE_DEPTH = 2.0  # in log-density, which is 2 sd of a Gaussian
+SLICE_WIDTH = 4.0  # in sd; that of a Gaussian's slice, and of a disc's
+SLICE_SWEEPS = 3
+SLICE_HALVINGS = 4
+FURTHEST_SLICE = 100  # in the sd with which the climb began
+
 
 class Laplace(NamedTuple):
     """A Gaussian at a mode, and a rough log of the target's mass near it."""
@@ -82,6 +90,7 @@ class Climber:
     def summit(self, point: np.ndarray, axes: np.ndarray) -> Generator[None, None, Laplace | None]:
         """The mode above a point, or None if the climb finds no top with mass. It yields after each step."""
         top = None
+        first_reach = np.linalg.norm(axes, axis=0)
         for _ in range(MOST_CLIMBS):
             reach = GROWTH * np.linalg.norm(axes, axis=0)
             for steps, reached in enumerate(self.climb(point, axes, reach)):
@@ -100,8 +109,12 @@ class Climber:
         shape = axes / np.linalg.norm(axes, axis=0)
         if not np.isfinite(shape).all() or np.linalg.matrix_rank(shape) < self.size:  # the climb never levelled off
             return None
-        log_mass = self._log_mass(top.centre, axes)
-        return Laplace(top.centre, axes.T, top.height, log_mass) if log_mass > -math.inf else None
+        centre = top.centre
+        log_mass, inside = self._log_mass(centre, axes)
+        if inside < CLEAR_OF_WALLS:
+            centre, axes = yield from self._between_walls(centre, axes, FURTHEST_SLICE * first_reach)
+            log_mass, _ = self._log_mass(centre, axes)
+        return Laplace(centre, axes.T, top.height, log_mass) if log_mass > -math.inf else None
 
     def climb(self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray) -> Iterator[Laplace]:
         """Yields each point, and ends at the top. `reach` is how far the first step may take each coordinate."""
@@ -232,15 +245,47 @@ class Climber:
                 break
         return lengths, None
 
-    def _log_mass(self, point: np.ndarray, axes: np.ndarray) -> float:
-        """From the median importance weight of a few draws, which no single one can spoil."""
+    def _between_walls(
+        self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray
+    ) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
+        """A top against a wall says nothing of the mass's middle or width. So take those from a slice on each axis."""
+        axes = axes.copy()
+        level = self.height(point) - SLICE_DEPTH
+        for axis in list(axes) * SLICE_SWEEPS:
+            longest = min(float(self.room(axis, WIDEST_LOG_SD)), 1 / (np.abs(axis) / reach).max())
+            ahead, behind = (self._slice_end(point, sign * axis, level, longest) for sign in (1, -1))
+            middle = point + (ahead - behind) / 2 * axis
+            if self.height(middle) > level:
+                point = middle
+            axis *= (ahead + behind) / SLICE_WIDTH
+            yield
+        return point, axes
+
+    def _slice_end(self, point: np.ndarray, direction: np.ndarray, level: float, longest: float) -> float:
+        """About the multiple of `direction` at which the height falls below `level`."""
+        inside = 0.0
+        outside = min(GROWTH / 2, longest)
+        while outside < longest and self.height(point + outside * direction) > level:
+            inside = outside
+            outside = min(GROWTH * outside, longest)
+        for _ in range(SLICE_HALVINGS):
+            middle = (inside + outside) / 2
+            if self.height(point + middle * direction) > level:
+                inside = middle
+            else:
+                outside = middle
+        return (inside + outside) / 2
+
+    def _log_mass(self, point: np.ndarray, axes: np.ndarray) -> tuple[float, float]:
+        """From the median importance weight of a few draws, which no single one can spoil. Also the share inside."""
         noise = self.rng.standard_normal((WEIGHING_PAIRS, self.size))
         noise = np.concatenate([noise, -noise])
         log_weights = self.probe.unconstrained(point + noise @ axes) + 0.5 * (noise**2).sum(axis=1)
         inside = np.sort(log_weights[log_weights > -np.inf])
         if not len(inside):
-            return -math.inf
-        return float(inside[len(inside) // 2] + math.log(len(inside) / len(noise)) + np.linalg.slogdet(axes)[1])
+            return -math.inf, 0.0
+        share = len(inside) / len(noise)
+        return float(inside[len(inside) // 2] + math.log(share) + np.linalg.slogdet(axes)[1]), share
 
 
 def _rescaled(axes: np.ndarray, slope: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,8 @@
 """Find the limits of a coordinate that the density states only by returning -inf, so that they can serve as bounds.
 
-Only the fitted moves keep to them. The local move does not, so a limit that is wrong cannot change the chain's law.
+A wall is first looked behind, since the density may come back there. If it does, the wall is no limit.
+
+Only the fitted moves keep to a limit. The local move does not, so a wrong one cannot change the chain's law.
 """
 
 import functools
@@ -16,12 +18,14 @@ HALVINGS = 40  # of the bracket, for a limit that is no round number
 ROUNDER_BY = 30  # a number is tried as the limit once its last digit is this much coarser than the bracket
 HAIR = 1e-13  # relative; how far to each side of a limit it is tested
 SECOND_POINT = 0.05, 0.2  # the least and most of the way to the middle of the finite values, in each coordinate
+BEHIND_GROWTH = 1.25  # so an island is met if its width is a quarter of its distance
+BEHIND = BEHIND_GROWTH ** np.arange(-6, 18)  # distances behind a wall, in the coordinate's scale
 SLANT_TEST = 10  # halvings, after which a wall that is no limit is given up
 
 IsZero = Callable[[float], bool]  # whether the density is, at that value of one coordinate
 
 
-def find_limits(probe: Probe) -> bool:
+def find_limits(probe: Probe, scales: np.ndarray) -> bool:
     """Test each side of a coordinate on which -inf was met beyond all finite values. Says whether any is a limit."""
     ranges = probe.ranges
     values = probe.position
@@ -30,6 +34,8 @@ def find_limits(probe: Probe) -> bool:
     for side, sign in enumerate((-1, 1)):
         is_suspect = (sign * ranges[ZERO, side] > sign * ranges[FINITE, side]) & ~probe.parameters.periodic
         for i in np.flatnonzero(is_suspect).tolist():
+            if _comes_back(probe, values, i, ranges[FINITE, side, i], sign * scales[i]):
+                continue
             # A slanted or curved wall would lie elsewhere, seen from this second point.
             shares = probe.rng.uniform(*SECOND_POINT, len(values))
             other = values + (ranges[FINITE].mean(axis=0) - values) * shares
@@ -43,6 +49,20 @@ def find_limits(probe: Probe) -> bool:
     if found:
         probe.parameters.use({"lower": bounds[0], "upper": bounds[1]})
     return found
+
+
+def _comes_back(probe: Probe, point: np.ndarray, i: int, edge: float, step: float) -> bool:
+    """Whether the density is positive again beyond a zero, out from the `edge` of its known values. That is a lead."""
+    mirrored = [-point[i]] if (-point[i] - edge) / step > 0 else []  # as when only a square or a size matters
+    distances = np.sort(np.append(BEHIND * probe.rng.uniform(1, BEHIND_GROWTH), (np.array(mirrored) - edge) / step))
+    values = np.tile(point, (len(distances), 1))
+    values[:, i] = edge + step * distances
+    heights = probe.at(values)
+    heights[~np.logical_or.accumulate(heights == -np.inf)] = -np.inf
+    if heights.max() == -np.inf:
+        return False
+    probe.leads.insert(0, values[heights.argmax()])
+    return True
 
 
 def _is_zero(probe: Probe, point: np.ndarray, i: int, value: float) -> bool:

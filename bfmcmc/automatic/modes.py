@@ -1,9 +1,10 @@
-"""Look for the target's other modes, given one. Each try is a climb (laplace.py), from one of four kinds of start:
+"""Look for the target's other modes, given one. Each try is a climb (laplace.py), from one of five kinds of start:
 
-1. near the user's start, which may lie below several modes;
-2. another peak along a bounded coordinate (core/chains/scan.py);
-3. a point where a ray out of a known mode finds the density too high (rays.py);
-4. a random point among the known modes.
+1. each chain's start, or near it, since that may lie below several modes;
+2. a lead from the survey of a finite box (box.py), or from behind a wall (limits.py);
+3. another peak along a bounded coordinate (core/chains/scan.py);
+4. a point where a ray out of a known mode finds the density too high (rays.py);
+5. a random point among the known modes.
 
 A climb's top is a new mode only if it has mass, and if neither level ground nor a curved crest joins it to a known
 one. All points are in the unconstrained coordinates. The generators yield only to let warm-up report its progress.
@@ -17,7 +18,7 @@ import numpy as np
 from ..core.chains.scan import other_peaks
 from .laplace import Climber, Laplace
 from .rays import FURTHEST_LOG, VALLEY, suspect_points
-from .unconstraining import linearised, unconstrain_all
+from .unconstraining import constrain_all, linearised, unconstrain_all
 
 MOST_MODES = 24  # each is a component of the fit, which every step of the chain evaluates
 LEAST_SHARE = 1e-6  # of the heaviest mode's mass; a lighter mode is left out
@@ -27,6 +28,10 @@ CLEARLY_HEAVIER = 5.0  # in log mass, which is known only roughly
 
 # Where climbs start.
 RESTARTS = 2  # near the user's start, besides the first
+MOST_STARTS = 8  # of the chains' own, where they differ
+MOST_MISSED_LEADS = 4  # in a row
+ROUGH_SEARCHES = 6  # independent ones where the ground is rough, since each may end on a lesser peak
+MOST_SCANS = 5  # of one such search, each from the best peak of the one before
 RESTART_SPREAD = 0.5  # of the way from the user's start to the first mode, in each coordinate
 SCANNED = 48  # points across the range of a bounded coordinate
 CLIMBS_PER_MODE = 5  # random starts in a row that may find nothing, for each unit of effort
@@ -65,31 +70,41 @@ class ModeSearch:
         self.on_ridge: list[Laplace] = []  # tops that a crest joins to a mode
         self.follows_ridge = False  # such tops now count as modes
         self.is_rough = False  # the scan found other peaks, so rays would meet only more of them
+        self.scanned: list[Laplace] = []
+        distinct = np.unique(self.probe.starts[:MOST_STARTS], axis=0)
+        self.unused_starts = [start for start in distinct if (start != self.probe.starts[0]).any()]
         self._add(first)
 
     def run(self) -> Iterator[None]:
         yield from self.restart(RESTARTS)
-        yield from self._along_bounded_coordinates()
+        yield from self._ascend_by_scans(self.heaviest)
+        if self.is_rough:
+            yield from self._search_afresh()
+            return
+        yield from self._from_leads()
         yield from self._along_rays()
-        if not self.is_rough:
-            yield from self._among_modes()
+        yield from self._among_modes()
+
+    @property
+    def heaviest(self) -> Laplace:
+        return max(self.modes, key=lambda mode: mode.log_mass)
 
     def restart(self, count: int) -> Generator[None, None, bool]:
-        """Climb again from near the user's start. Says if a clearly heavier mode was found, which then comes first."""
-        first = self.modes[0]
-        (start,), (log_jacobians,) = unconstrain_all(self.probe.transform, self.probe.users_start[None])
-        start = np.where(np.isfinite(log_jacobians), start, first.centre)  # a start on a bound has no log
-        for _ in range(count):
-            point = self._scattered(start, RESTART_SPREAD * (first.centre - start))
-            yield from self._try_from(point, first, users_start=start)
+        """Climb from each chain's start, and from near them, `count` times at least. Says if it found a heavier mode."""
+        first = self.heaviest
+        starts = self.unused_starts
+        self.unused_starts = []
+        for number in range(max(count, len(starts))):
+            start = self._unconstrained(starts[number] if number < len(starts) else self.probe.starts[0], first)
+            spread = RESTART_SPREAD * (first.centre - start) * (number >= len(starts))
+            yield from self._try_from(self._scattered(start, spread), first, users_start=start)
 
-        heaviest = max(self.modes, key=lambda mode: mode.log_mass)
-        if heaviest.log_mass < first.log_mass + CLEARLY_HEAVIER:
+        if self.heaviest.log_mass < first.log_mass + CLEARLY_HEAVIER:
             return False
-        others = [mode for mode in self.with_mass() if mode is not heaviest]
+        kept = self.with_mass()
         for found in self.modes, self.whiteners, self.unsearched, self.on_ridge:
             found.clear()
-        for mode in heaviest, *others:
+        for mode in kept:
             self._add(mode)
         return True
 
@@ -97,45 +112,86 @@ class ModeSearch:
         """Take the points of a crest for modes, so that a mixture can cover what one transport cannot."""
         self.follows_ridge = True
         for mode in self.on_ridge:
-            if not self._is_known(mode):
+            if not self._known_as(mode):
                 self._add(mode)
         yield from self._along_rays()
         yield from self._among_modes()
 
     def with_mass(self) -> list[Laplace]:
-        return [mode for mode in self.modes if mode.log_mass >= self._least_log_mass()]
+        """The heaviest first."""
+        ranked = sorted(self.modes, key=lambda mode: -mode.log_mass)
+        return [mode for mode in ranked[:MOST_MODES] if mode.log_mass >= self._least_log_mass()]
 
     @property
     def is_cut_short(self) -> bool:
         """Points along a ridge and faint bumps fill the list too, but they are no sign of modes that it lacks."""
-        masses = np.exp([mode.log_mass - self.modes[0].log_mass for mode in self.modes])
-        return len(masses) >= MOST_MODES and not self.follows_ridge and np.median(masses) > FAINT * masses.max()
+        masses = np.exp([mode.log_mass - self.heaviest.log_mass for mode in self.with_mass()])
+        return len(masses) >= MOST_MODES and not self.follows_ridge and np.median(masses) > FAINT
 
-    def _along_bounded_coordinates(self) -> Iterator[None]:
+    def _unconstrained(self, values: np.ndarray, otherwise: Laplace) -> np.ndarray:
+        """A value on a bound has no log, and takes the mode's."""
+        (point,), (log_jacobians,) = unconstrain_all(self.probe.transform, values[None])
+        return np.where(np.isfinite(log_jacobians), point, otherwise.centre)
+
+    def _from_leads(self) -> Iterator[None]:
+        """Each find earns more tries."""
+        misses = 0
+        bounded = np.isfinite(self.probe.transform.upper - self.probe.transform.lower).sum()
+        for values in self.probe.leads:
+            start = self._unconstrained(values, self.heaviest)
+            is_new = yield from self._try_from(start, self.heaviest, users_start=start)
+            misses = 0 if is_new else misses + 1
+            if misses == min(bounded, MOST_MISSED_LEADS) > 0:
+                return
+
+    def _search_afresh(self) -> Iterator[None]:
+        """A scan moves one coordinate, so it can end on a peak that only a change of two would leave."""
+        for values in self.probe.leads[:ROUGH_SEARCHES]:
+            if top := (yield from self._summit_from(values, self.heaviest)):
+                yield from self._ascend_by_scans(top)
+
+    def _ascend_by_scans(self, home: Laplace) -> Iterator[None]:
         """Aliases and change points are narrow, and the ground between them is too rough to climb."""
         transform = self.probe.transform
-        if not np.isfinite(transform.upper - transform.lower).any():
-            return
-        home = self.modes[0]
-        centre, factor = linearised(transform, home.centre, home.factor)
-        bounds = transform.lower, transform.upper
-        sites = other_peaks(self.probe.at_one, centre, factor @ factor.T, bounds, points=SCANNED)
-        self.is_rough = bool(sites)
+        for _ in range(MOST_SCANS):
+            if any(mode is home for mode in self.scanned):
+                return
+            self.scanned.append(home)
+            centre, factor = linearised(transform, home.centre, home.factor)
+            bounds = transform.lower, transform.upper
+            sites = other_peaks(self.probe.at_one, centre, factor @ factor.T, bounds, points=SCANNED)
+            self.is_rough |= bool(sites)
 
-        _, home_jacobians = unconstrain_all(transform, centre[None])
-        for site in sites[: MOST_MODES - 1]:
-            (point,), log_jacobians = unconstrain_all(transform, site.point[None])
-            if not np.isfinite(log_jacobians).all():
-                continue
-            axes = home.factor.T * np.exp(home_jacobians - log_jacobians)  # as wide, in the user's coordinates
-            found = yield from self.climber.summit(point, axes)
-            if found is not None and not self._is_known(found):
-                self._add(found)
+            best = home
+            for site in sites[: MOST_MODES - 1]:
+                top = yield from self._summit_from(site.point, home)
+                best = top if top and top.log_mass > best.log_mass else best
+                if best.log_mass > home.log_mass + CLEARLY_HEAVIER:  # its neighbours matter, and not this mode's
+                    break
+            if best.log_mass < home.log_mass + VALLEY:
+                return
+            home = best
+
+    def _summit_from(self, values: np.ndarray, like: Laplace) -> Generator[None, None, Laplace | None]:
+        """The mode above these values, which is added if it is new. It is first taken to be as wide as `like`."""
+        transform = self.probe.transform
+        (point,), log_jacobians = unconstrain_all(transform, values[None])
+        if not np.isfinite(log_jacobians).all():
+            return None
+        _, like_jacobians = unconstrain_all(transform, constrain_all(transform, like.centre[None])[0])
+        found = yield from self.climber.summit(point, like.factor.T * np.exp(like_jacobians - log_jacobians))
+        if found is None:
+            return None
+        if known := self._known_as(found):
+            return known
+        self._add(found)
+        return found
 
     def _along_rays(self) -> Iterator[None]:
         while self.unsearched and len(self.modes) < MOST_MODES:
             base = self.unsearched.pop(0)
-            for start in suspect_points(self.climber, base, self.effort, self.negligible):
+            users_start = self._unconstrained(self.probe.starts[0], base)
+            for start in suspect_points(self.climber, base, users_start, self.effort, self.negligible):
                 yield from self._try_from(start, base)
             yield
 
@@ -164,7 +220,7 @@ class ModeSearch:
         if top is None:
             return False
         found = yield from self.climber.summit(top.centre, top.factor.T)
-        if found is None or self._is_known(found) or not found.log_mass > self._least_log_mass():
+        if found is None or self._known_as(found) or not found.log_mass > self._least_log_mass():
             return False
         if (yield from self._joins_a_known_mode(found)):
             return False
@@ -186,7 +242,7 @@ class ModeSearch:
             outside = np.maximum(anchors.min(axis=0) - top.centre, top.centre - anchors.max(axis=0))
             has_strayed = (outside * self.climber.on_log_scale).max() > FURTHEST_LOG_CLIMB
             is_hopeless = top.height < floor and (has_strayed or steps >= patience)
-            if is_hopeless or steps > MOST_STEPS or self._is_known(top):
+            if is_hopeless or steps > MOST_STEPS or self._known_as(top):
                 return None
         if top is None or top.height < floor - WIDTH_ALLOWANCE * self.size:
             return None
@@ -211,12 +267,13 @@ class ModeSearch:
             self.on_ridge.append(found)
         return True
 
-    def _is_known(self, top: Laplace) -> bool:
-        """Whether it lies in the bulk of a known mode, and no higher than that."""
+    def _known_as(self, top: Laplace) -> Laplace | None:
+        """The known mode in whose bulk it lies, unless it is higher than that."""
         offsets = top.centre - np.array([mode.centre for mode in self.modes])  # (mode, coordinate)
         radii = (np.einsum("kij,kj->ki", np.array(self.whiteners), offsets) ** 2).sum(axis=1)
         bulk = (SAME_CREST_POINT if self.follows_ridge else SAME_MODE) + self.size
-        return bool(radii.min() < bulk and top.height < self.modes[radii.argmin()].height + VALLEY)
+        nearest = self.modes[radii.argmin()]
+        return nearest if radii.min() < bulk and top.height < nearest.height + VALLEY else None
 
     def _is_level_between(self, one: Laplace, other: Laplace) -> bool:
         between = self.climber.heights(one.centre + CHORD[:, None] * (other.centre - one.centre))
@@ -238,13 +295,12 @@ class ModeSearch:
         return True
 
     def _least_log_mass(self) -> float:
-        return max(mode.log_mass for mode in self.modes) + math.log(LEAST_SHARE)
+        return self.heaviest.log_mass + math.log(LEAST_SHARE)
 
     def _add(self, mode: Laplace) -> None:
         self.modes.append(mode)
         self.whiteners.append(np.linalg.inv(mode.factor))
-        if not self.is_rough:
-            self.unsearched.append(mode)
+        self.unsearched.append(mode)
 
     def _replace(self, number: int, mode: Laplace) -> None:
         self.modes[number] = mode

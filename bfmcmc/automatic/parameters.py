@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.chains.engine import Engine, KernelParameters
 from ..core.chains.problem import Problem
+from ..core.chains.sharing import STARTS
 from ..core.chains.state import Tuning
 from ..core.native.structs import allocate
 from ..core.supports import Constraints
@@ -68,6 +69,7 @@ def is_whole(tuning: Tuning, problem: Problem) -> bool:
     return bool(
         all(tuning[name].shape == shape for name, shape in shapes.items())
         and components > 0
+        and (STARTS not in tuning or tuning[STARTS].shape[1:] == (problem.dimension + 1,))
         and features in FEATURES[: size + 1]
         and (np.sort(tuning["order"]) == np.arange(size)).all()
         and np.isin(tuning["kinds"], [IDENTITY, LOGARITHMIC, PERIODIC]).all()

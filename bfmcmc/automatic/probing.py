@@ -47,14 +47,18 @@ class Probe:
     `values` are the user's free coordinates and `points` the unconstrained ones. A batch of either has a row for each.
     """
 
-    def __init__(self, evaluator: ChainEvaluator, most_calls: int, ranges: np.ndarray) -> None:
+    def __init__(
+        self, evaluator: ChainEvaluator, most_calls: int, ranges: np.ndarray, starts: np.ndarray | None = None
+    ) -> None:
+        """`starts` are those of the chains that share the warm-up, as whole points."""
         self.evaluator = evaluator
         self.calls_left = most_calls
         self.engine = evaluator.engine
         self.rng = self.engine.rng
         self.parameters = AutomaticParameters.of(self.engine)
         self.transform = self.parameters.transform
-        self.users_start = self.engine.start.point[self.parameters.free]
+        self.starts = np.atleast_2d(self.engine.start.point if starts is None else starts)[:, self.parameters.free]
+        self.leads: list[np.ndarray] = []  # values from which another mode may be climbed, the likeliest first
         self.ranges = ranges
 
     @property

@@ -1,5 +1,6 @@
 """The proposal that fits itself to the target in warm-up, and then freezes."""
 
+import copy
 from collections.abc import Generator
 from typing import Any, Self
 
@@ -21,7 +22,7 @@ MOST_COORDINATES = 2_000  # the fit holds matrices of this size
 
 
 class Automatic(SelfTuning):
-    """What `sample` uses when it is given no proposal. Each chain fits its own.
+    """What `sample` uses when it is given no proposal. One warm-up fits it for all the chains.
 
     Args:
         support: where the density lives.
@@ -31,6 +32,7 @@ class Automatic(SelfTuning):
     """
 
     step = moves.AutomaticStep
+    shares_warm_up = True
 
     def __init__(self, support: Support | None = None, *, budget: int = BUDGET, redraw: bool = False) -> None:
         super().__init__(support, budget=budget)
@@ -46,6 +48,11 @@ class Automatic(SelfTuning):
 
     def knows_normaliser(self, problem: Problem) -> bool:
         return not self.redraw
+
+    def starting_at(self, starts: np.ndarray) -> Self:
+        placed = copy.copy(self)
+        placed.plan = self.plan._replace(starts=starts)
+        return placed
 
     def first_tuning(self, problem: Problem, point: np.ndarray) -> Tuning:
         support = problem.constraints
@@ -80,7 +87,7 @@ class Automatic(SelfTuning):
     def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         assert engine.problem.model is not None
         stages = warmup if engine.problem.model.has_density else noisy
-        return stages.warm_up(engine, self.plan)
+        return stages.warm_up(engine, self.plan.of_all_chains())
 
     def covariance(self, problem: Problem, tuning: Tuning, block: int) -> np.ndarray:
         """That of the local jump."""

@@ -14,9 +14,12 @@ import numpy as np
 
 from .laplace import Climber, Laplace
 
-RAYS = 16  # for each unit of effort
+RAYS = 32  # for each unit of effort
 FURTHEST = 400.0  # in sd
+SHORT = 50.0  # in sd; beyond it a mode shows on half of all rays or on hardly any, so few need go on
+LONG_RAYS = 8  # pairs
 FURTHEST_LOG = 3.5  # on the log or logit scale, where a longer way would change a coordinate's order of magnitude
+BEHIND_A_WALL = 30.0  # in sd
 BULK_SDS = 8  # with twice its size, how far a coordinate keeps its order of magnitude
 NEAR_TOLERANCE = 4.0  # the factor by which a fall may differ from the Gaussian's, within that distance
 FAR_TOLERANCE = 1.3  # and beyond it
@@ -68,6 +71,7 @@ class Ray:
     def goes_on(self, negligible: float) -> bool:
         tolerance = NEAR_TOLERANCE if self.radius < self.near else FAR_TOLERANCE
         is_regular = 1 / tolerance < self.last_ratio < tolerance
+        is_regular |= self.last_fall == math.inf and self.radius < BEHIND_A_WALL  # the density may come back
         return self.radius < self.end and (self.last_fall < negligible or is_regular)
 
     def lengthen(self) -> None:
@@ -76,7 +80,9 @@ class Ray:
         self.radius = min(2 * self.radius, limit)
 
 
-def suspect_points(climber: Climber, mode: Laplace, effort: int, negligible: float) -> list[np.ndarray]:
+def suspect_points(
+    climber: Climber, mode: Laplace, start: np.ndarray, effort: int, negligible: float
+) -> list[np.ndarray]:
     """The points from which to climb: where a ray rose again, and then where one fell least.
 
     A fall of `negligible` leaves no mass.
@@ -84,7 +90,7 @@ def suspect_points(climber: Climber, mode: Laplace, effort: int, negligible: flo
     # A scale's steep tail would end most rays early, so every other one leaves the logged coordinates alone.
     is_partial = np.arange(effort * RAYS) % 2 == 1
     is_partial &= not climber.on_log_scale.all()
-    rays = _first_rays(climber, mode, is_partial)
+    rays = _first_rays(climber, mode, start, is_partial)
 
     going = rays
     while going:
@@ -101,16 +107,24 @@ def suspect_points(climber: Climber, mode: Laplace, effort: int, negligible: flo
     return [mode.centre + ray.best_radius * ray.direction for ray in chosen]
 
 
-def _first_rays(climber: Climber, mode: Laplace, is_partial: np.ndarray) -> list[Ray]:
-    """In opposite pairs. Each starts just outside the mode's bulk, whose radius is the root of the dimension."""
+def _first_rays(climber: Climber, mode: Laplace, start: np.ndarray, is_partial: np.ndarray) -> list[Ray]:
+    """In opposite pairs. Each begins just outside the mode's bulk, whose radius is the root of the dimension.
+
+    The first passes through the user's start, which may lie between this mode and another.
+    """
     on_log_scale = climber.on_log_scale
     count = len(is_partial)
-    half = climber.rng.standard_normal((count // 2, climber.size)) @ mode.factor.T
+    # Rays at right angles leave smaller gaps than independent ones.
+    frames = climber.rng.standard_normal((math.ceil(count / 2 / climber.size), climber.size, climber.size))
+    half = np.concatenate(np.linalg.qr(frames).Q)[: count // 2] @ mode.factor.T
+    if (start != mode.centre).any():
+        half[0] = start - mode.centre
     directions = np.concatenate([half, -half])  # (ray, coordinate)
     directions *= ~(is_partial[:, None] & on_log_scale)
     directions /= np.linalg.norm(directions @ np.linalg.inv(mode.factor).T, axis=1, keepdims=True)
 
-    ends = np.minimum(FURTHEST, climber.room(directions, FURTHEST_LOG))
+    is_long = np.arange(count) % (count // 2) < LONG_RAYS
+    ends = np.minimum(np.where(is_long, FURTHEST, SHORT), climber.room(directions, FURTHEST_LOG))
     magnitudes = 2 * np.abs(mode.centre) + BULK_SDS * mode.sds
     nears = 1 / np.abs(directions * ~on_log_scale / magnitudes).max(axis=1, initial=1e-300)
     radii = (2 + math.sqrt(climber.size)) * 2 ** climber.rng.random(count)

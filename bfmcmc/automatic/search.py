@@ -22,7 +22,8 @@ from .unconstraining import Chart, constrain_all
 
 MOST_SEARCHES = 3
 MORE_RESTARTS = 6  # climbs from near the start, when the fit to the first modes is poor
-ESS_FOR_EFFORT = 600  # the search grows by a unit for this many effective draws, which a missed mode would spoil
+ESS_FOR_EFFORT = 500  # the search grows by a unit for this many effective draws, which a missed mode would spoil
+LEAST_EFFORT = 2
 MOST_EFFORT = 4
 
 Result = TypeVar("Result")
@@ -61,7 +62,7 @@ class _Search:
 
     def _attempt(self, may_fail: bool) -> Generator[None, None, DensityFit | None]:
         """None if it has put the chain at a better start."""
-        effort = min(MOST_EFFORT, math.ceil(self.wanted / ESS_FOR_EFFORT))
+        effort = min(MOST_EFFORT, max(LEAST_EFFORT, math.ceil(self.wanted / ESS_FOR_EFFORT)))
         search = yield from find_modes(self.probe, self.scales, effort)
         if search is None:
             found, _ = yield from self._fit(None)
@@ -69,7 +70,7 @@ class _Search:
 
         # Importance sampling may choose another chart, and the search's modes mean nothing in that.
         searched_in = Chart.of(self.transform)
-        tops = [search.modes[0], *search.on_ridge]
+        tops = [search.heaviest, *search.on_ridge]
         crest, _ = constrain_all(self.transform, np.array([top.centre for top in tops]))
         found, importance = yield from self._fit(search)
         if importance is None or not importance.measured:
@@ -100,7 +101,7 @@ class _Search:
         searched_in.apply(self.transform)
         with contextlib.suppress(OutOfCalls):
             if (yield from search.restart(MORE_RESTARTS)):
-                self.probe.move_chain_unconstrained(search.modes[0].centre)
+                self.probe.move_chain_unconstrained(search.heaviest.centre)
                 return True
         fitted_in.apply(self.transform)
         return False

@@ -164,11 +164,13 @@ class AdaptationState:
             values = np.where(kinds == PERIODIC, points, values)
             self.local = updated(self.local, values, effective)[0] if LOGARITHMIC in kinds else self.gaussians[0]
 
-    def _learn_components(self, points: np.ndarray, effective: float) -> None:
+    def owners(self, points: np.ndarray) -> np.ndarray:
+        """The likeliest component of each point."""
         seen = [inverse_all(fit, points) for fit in self.fits]
-        nearest = np.argmax(
-            [log_student(noise, ASSIGNING_DOF) - log_jacobians for noise, log_jacobians in seen], axis=0
-        )
+        return np.argmax([log_student(noise, ASSIGNING_DOF) - log_jacobians for noise, log_jacobians in seen], axis=0)
+
+    def _learn_components(self, points: np.ndarray, effective: float) -> None:
+        nearest = self.owners(points)
         counts = np.bincount(nearest, minlength=len(self.fits)) / len(points)
         hops = min(effective, float(np.count_nonzero(np.diff(nearest))))
         weights = hops * counts + PRIOR_HOPS * self.mixture_weights + LEAST_WEIGHT * hops / len(counts)

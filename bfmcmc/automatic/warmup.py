@@ -10,6 +10,8 @@ It spends density calls, never seconds, so that a seed fixes the draws.
 
 from collections.abc import Generator
 
+import numpy as np
+
 from ..core.chains.engine import Engine
 from ..core.chains.evaluator import ChainEvaluator
 from ..core.chains.schedule import Schedule
@@ -23,9 +25,10 @@ from .probing import Probe
 from .scales import find_scales, step_inside
 from .search import fit_to_density
 from .state import LIGHT_DOF, AdaptationState
-from .unconstraining import LOGARITHMIC
+from .unconstraining import LOGARITHMIC, constrain_all, unconstrain_draws
 from .windows import THINNED_TIME, Mixing, Windows
 
+NOTABLE_MODE = 0.05  # of the mixture's weight
 PROBING_SHARE = 1 / 2  # of the budget that is left, for the search and the importance sampling
 
 # The most coordinates for importance sampling, whose regressions save calls but cost time.
@@ -55,7 +58,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     scales, ranges = yield from find_scales(schedule, least_rounds=1)
 
     allowance = int(PROBING_SHARE * schedule.left)
-    probe = Probe(evaluator, allowance, ranges)
+    probe = Probe(evaluator, allowance, ranges, plan.starts)
     may_sample = len(scales) <= (MOST_COORDINATES_WITH_ESS if has_goal else MOST_COORDINATES_WITH_DRAWS)
     found = yield from fit_to_density(probe, scales, wanted, may_sample)
     schedule.spent += allowance - probe.calls_left
@@ -79,8 +82,26 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     if len(mixing.values):
         findings += warnings.about_draws(state, evaluator, mixing.values)
 
+    starts = _starts(evaluator, state, mixing.values, plan)
     note = f"Warm-up fitted the proposal in {trial.target.calls:,} density calls: {_description(trial, state, thin)}."
-    return Fit(state.parameters.tuning(), thin, [note], findings)
+    return Fit(state.parameters.tuning(), thin, [note], findings, starts)
+
+
+def _starts(evaluator: ChainEvaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
+    """For the other chains: rough draws, spread over the modes. One goes to a mode that those lack, for R-hat to see."""
+    others = 0 if plan.starts is None else len(plan.starts) - 1
+    if not others or not len(values):
+        return None
+    transform = state.parameters.transform
+    owners = state.owners(unconstrain_draws(transform, values))
+    places = (np.arange(others) + evaluator.engine.rng.random()) / others
+    chosen = values[np.argsort(owners, kind="stable")[(places * len(values)).astype(int)]]
+
+    is_unseen = (state.mixture_weights > NOTABLE_MODE) & ~np.isin(np.arange(len(state.fits)), owners)
+    centres, _ = constrain_all(transform, np.array([gaussian.centre for gaussian in state.gaussians]))
+    chosen = np.vstack([centres[is_unseen], chosen])[:others]
+    starts = np.column_stack([evaluator.support.completed(chosen), evaluator.at(chosen)])
+    return starts[np.isfinite(starts[:, -1])]
 
 
 def _thinning(time: float, has_goal: bool, state: AdaptationState) -> float:

@@ -65,6 +65,7 @@ class Proposal(Part):
     reads_density: ClassVar[bool] = False  # its draw depends on the density, which must then be a fixed function
     wants_factory: ClassVar[bool] = True  # so the default rule is the two-coin factory, and not Metropolis
     warns_unasked: ClassVar[bool] = False  # `sample` checks that the chains mixed, as the summary would
+    shares_warm_up: ClassVar[bool] = False  # the first chain's serves them all (sharing.py)
     region_argument: ClassVar[str] = "proposal"  # of `extend`, in which its user would pass a `Region` again
     budget: int | None = None  # of density calls, if it plans its own warm-up and thinning
 
@@ -100,6 +101,10 @@ class Proposal(Part):
         `ess` is each chain's share of the effective draws that the user asked for, if any.
         """
         return self, 1_000 if warmup is None else warmup, 1 if thin is None else thin
+
+    def starting_at(self, starts: np.ndarray) -> Self:
+        """Itself, for chains that start at these (chain, coordinate) points. Only a shared warm-up needs them."""
+        return self
 
     def variates(self) -> Random:
         """What fills the chain's stock of random numbers."""

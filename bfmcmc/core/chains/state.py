@@ -20,6 +20,7 @@ class Fit(NamedTuple):
     thin: int | None = None  # None leaves the problem's
     notes: Sequence[str] = ()  # what it chose
     findings: Sequence[Finding | str] = ()  # what the user should be warned of
+    starts: np.ndarray | None = None  # for the chains that share it: in each row a point, and then its log-density
 
 
 class Report(NamedTuple):

@@ -12,21 +12,25 @@ import numpy as np
 
 from ..findings import as_finding
 from .engine import Engine
+from .sharing import STARTS
 from .state import ChainState, Fit, Report
 
 
 def warm_up(trial: Engine) -> Generator[None, None, ChainState]:
     """It yields now and then, so that the chain can be paused."""
     state = trial.start
+    starts = None
     if trial.problem.warmup:
-        state = yield from _fit_proposal(trial)
+        state, starts = yield from _fit_proposal(trial)
     if trial.intractable:
         state = yield from _prepare_likelihood(trial.aside(trial.problem, state))
+    if starts is not None:
+        state = dataclasses.replace(state, tuning=state.tuning | {STARTS: starts})
     cleared = np.zeros_like(state.tallies)
     return dataclasses.replace(state, warmed_up=True, tallies=cleared, warmup_calls=state.density_calls)
 
 
-def _fit_proposal(trial: Engine) -> Generator[None, None, ChainState]:
+def _fit_proposal(trial: Engine) -> Generator[None, None, tuple[ChainState, np.ndarray | None]]:
     _allow_approximation(trial)
     fit = yield from trial.problem.proposal.warm_up(trial)
     state = trial.state()
@@ -38,7 +42,7 @@ def _fit_proposal(trial: Engine) -> Generator[None, None, ChainState]:
         assert trial.problem.model is not None
         what = "density" if trial.problem.model.has_density else "likelihood"
         notes.append(f"The {what} was NaN or failed at {trial.target.failures} of the points that warm-up tried.")
-    return _with_report(state, Report(notes, fit.findings))
+    return _with_report(state, Report(notes, fit.findings)), fit.starts
 
 
 def _prepare_likelihood(trial: Engine) -> Generator[None, None, ChainState]:

@@ -9,6 +9,8 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ...core import arguments
 from ...core.chains.problem import Problem
 from ...core.errors import note
@@ -37,6 +39,8 @@ def advance(
     """Take each chain to `end`, which is its draws in all or an ESS."""
     has_goal = isinstance(end, Goal)
     start = checkpoint.resumed(end.most_draws if isinstance(end, Goal) else end) if checkpoint else run
+    starts = np.array([state.point for state in start.states])
+    problem = dataclasses.replace(problem, proposal=problem.proposal.starting_at(starts))
     growth = Growth(start, problem, end, keep, checkpoint)
 
     def so_far() -> AnyRun:

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from ...core import arguments
 from ...core.chains.outputs import AdaptedDensity
+from ...core.chains.sharing import shared_out
 from ...core.native.calls import is_compiled
 from ...core.native.composing import data_for
 from ...core.native.parallel import must_take_turns
@@ -21,7 +22,8 @@ from .threads import core_count, is_replication, run_in_turns
 from .watching import MEASURING_SECONDS, Pace, SlowCalls
 
 Result = TypeVar("Result")
-Runner = Callable[[Callable[[], None]], None]  # runs the chains to their `final_draws`, and calls its argument often
+# It runs the jobs to their `final_draws`, and often calls its second argument, which reports on them.
+Runner = Callable[[list[ChainJob], Callable[[], None]], None]
 
 SUGGESTION_SECONDS = 10.0  # spent in the density, by which starting processes would have paid for itself
 _has_suggested = False
@@ -77,16 +79,29 @@ def _runner(jobs: list[ChainJob], placement: Placement) -> Iterator[Runner]:
     functions = jobs[0].problem.functions()
     if placement.client is not None:
         with cluster.connected(placement.client) as live:
-            yield functools.partial(remote.run_chains, cluster.ClusterPool(live, problem), jobs)
+            yield functools.partial(remote.run_chains, cluster.ClusterPool(live, problem))
     elif placement.processes and placement.in_processes:
         with processes.pool_for(jobs, placement.processes) as pool:
-            yield functools.partial(remote.run_chains, pool, jobs)
+            yield functools.partial(remote.run_chains, pool)
     elif problem.outputs.vectorised and placement.threads is None and not must_take_turns(functions):
-        yield functools.partial(_in_step, jobs)
+        yield _in_step
     else:
         # Plain Python gains nothing from threads, and may not be safe on them.
         threads = placement.threads or (core_count() if all(map(is_compiled, functions)) else 1)
-        yield lambda report: run_in_turns([job.slices for job in jobs if not job.finished], threads, report)
+        yield lambda own, report: run_in_turns([job.slices for job in own if not job.finished], threads, report)
+
+
+def _share_warm_up(jobs: list[ChainJob], run: Runner, report: Callable[[], None]) -> None:
+    problem = jobs[0].problem
+    if not (problem.proposal.shares_warm_up and problem.warmup) or all(job.state.warmed_up for job in jobs):
+        return
+    if not any(job.state.warmed_up for job in jobs):
+        final_draws = jobs[0].final_draws
+        jobs[0].final_draws = 0
+        run(jobs[:1], report)
+        jobs[0].final_draws = final_draws
+    for job, state in zip(jobs, shared_out([job.state for job in jobs]), strict=True):
+        job.state = state
 
 
 def _suggest_processes(jobs: list[ChainJob], display: Display) -> None:
@@ -116,9 +131,10 @@ def run_chains(work: Work, placement: Placement, progress: bool | None, shown_if
 
     with contextlib.closing(display), _runner(jobs, placement) as run:
         report()
-        run(report)
+        _share_warm_up(jobs, run, report)
+        run(jobs, report)
         while work.next_round():
-            run(report)
+            run(jobs, report)
         display.show(pace.status(*work.forecast())._replace(phase="done"), last=True)
 
 

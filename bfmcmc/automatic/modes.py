@@ -90,7 +90,7 @@ class ModeSearch:
         return max(self.modes, key=lambda mode: mode.log_mass)
 
     def restart(self, count: int) -> Generator[None, None, bool]:
-        """Climb from each chain's start, and from near them, `count` times at least. Says if it found a heavier mode."""
+        """Climb from each chain's start, and from near them, `count` times at least. Says if a heavier mode came."""
         first = self.heaviest
         starts = self.unused_starts
         self.unused_starts = []

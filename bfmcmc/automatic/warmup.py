@@ -88,7 +88,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
 
 
 def _starts(evaluator: ChainEvaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
-    """For the other chains: rough draws, spread over the modes. One goes to a mode that those lack, for R-hat to see."""
+    """For the other chains: rough draws, spread over the modes. One goes to any mode that they lack, for R-hat."""
     others = 0 if plan.starts is None else len(plan.starts) - 1
     if not others or not len(values):
         return None

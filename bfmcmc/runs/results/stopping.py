@@ -16,6 +16,7 @@ from ...core.chains.problem import BUDGET, Problem
 from ...core.chains.state import ChainState
 from ...core.diagnostics import rank_rhat
 from ...core.findings import Finding, Kind
+from .diagnostics.integers import is_settled
 from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, TAIL, WARNINGS_LOCK
 
 FIRST_SHARE = 0.5  # of the draws that would do if they were independent; an early look tells the time left
@@ -151,13 +152,15 @@ class Goal:
     def _measure(self, draws: np.ndarray, problem: Problem, is_last: bool) -> None:
         """The worst of the last round first, and all the others only if the run might end here."""
         watched = [standing.quantity for standing in self.standings[:WATCHED]]
-        found = [self._standing(draws, quantity) for quantity in watched]
+        found = [self._standing(draws, problem, quantity) for quantity in watched]
         if is_last or all(standing.shortfall <= 1 for standing in found):
             others = [quantity for quantity in self.gauge.quantities(problem) if quantity not in watched]
-            found += [self._standing(draws, quantity) for quantity in others]
+            found += [self._standing(draws, problem, quantity) for quantity in others]
         self.standings = sorted(found, reverse=True)
 
-    def _standing(self, draws: np.ndarray, quantity: int) -> Standing:
+    def _standing(self, draws: np.ndarray, problem: Problem, quantity: int) -> Standing:
+        if is_settled(draws, problem.constraints, quantity):
+            return Standing(1.0, self.ess, 1.0, quantity)
         ess, r_hat = self.gauge.measure(draws, quantity)
         if not ess > 0:
             return Standing(math.inf, 0.0, math.inf, quantity)

@@ -18,6 +18,7 @@ from ...core.chains.state import ChainState
 from ...core.findings import PROBED, Finding, Kind
 from .diagnostics import density, traces
 from .diagnostics.convergence import convergence, least_ess
+from .diagnostics.integers import is_settled
 from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, ROUGH_BATCHES, Row, estimate, rough_rows
 from .record import Record
 
@@ -57,19 +58,20 @@ def at_a_glance(run: Record) -> list[Finding]:
     The first chain's state takes the calls of the density that this makes, and what they found.
     """
     varying = _varying(run)
-    if run.draws.shape[1] < 2 * ROUGH_BATCHES or not varying:
+    if run.draws.shape[1] < 2 * ROUGH_BATCHES:
         return of_warm_up(run.states)
     rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
     suspects = _suspects(run, rows)
     for index in suspects:
-        rows[index] = estimate(run.draws[:, :, index])
+        rows[index] = estimate(run.draws[:, :, index], whole=run.problem.constraints.integer[index])
     density.keep_in_states(run)
     by_name = {run.names[index]: rows[index] for index in suspects}
     return [*_causes(run, rows), *convergence(by_name, len(run.states), len(varying))[:1]]
 
 
 def _varying(run: Record) -> list[int]:
-    return np.flatnonzero(~run.problem.constraints.fixed).tolist()
+    support = run.problem.constraints
+    return [index for index in np.flatnonzero(~support.fixed).tolist() if not is_settled(run.draws, support, index)]
 
 
 def _suspects(run: Record, rough: dict[int, Row]) -> list[int]:

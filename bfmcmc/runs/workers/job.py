@@ -122,6 +122,9 @@ class ChainJob:
             finally:
                 for row in range(self.kept, before + engine.chain.kept) if width else ():
                     self.trace.derived[row] = self._derived_at(self.trace.draws[row])
+                if self.problem.constraints.integer.any():
+                    fresh = self.trace.draws[self.kept : before + engine.chain.kept]
+                    fresh[:] = self.problem.constraints.rounded(fresh)
                 self.kept = before + engine.chain.kept
             elapsed = time.perf_counter() - started
             state = self.state

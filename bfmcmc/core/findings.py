@@ -25,11 +25,13 @@ class Kind(enum.StrEnum):
     NOISY_ESTIMATE = enum.auto()
     WRONG_SIMULATOR = enum.auto()
     INEXACT_SIMULATOR = enum.auto()
+    NEVER_VARIES = enum.auto()
 
     # By further calls of the density, after the run.
     RANDOM_AT_END = enum.auto()
     LOST_PRECISION = enum.auto()
     ROUNDED = enum.auto()
+    NOISY_EDGE = enum.auto()
     CUT_ANGLE = enum.auto()
     SLOW_FALL = enum.auto()
     HIGH_PARETO_K = enum.auto()
@@ -38,6 +40,7 @@ class Kind(enum.StrEnum):
     UNVISITED_VALUE = enum.auto()
 
     # In the draws.
+    NOT_SIMULATED = enum.auto()
     LOW_CHAIN = enum.auto()
     PLATEAU = enum.auto()
     STUCK = enum.auto()
@@ -59,6 +62,7 @@ PROBED = frozenset(
         Kind.RANDOM_AT_END,
         Kind.LOST_PRECISION,
         Kind.ROUNDED,
+        Kind.NOISY_EDGE,
         Kind.CUT_ANGLE,
         Kind.SLOW_FALL,
         Kind.HIGH_PARETO_K,

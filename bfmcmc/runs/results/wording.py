@@ -77,6 +77,11 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
     Kind.INEXACT_SIMULATOR: (
         "The simulator is not exact, so the draws follow the target only as far as its data sets follow log_f."
     ),
+    Kind.NEVER_VARIES: (
+        "{function} does not vary: it draws nothing from rng, and returns the same each time. If it seeds a generator "
+        "of its own, the draws are wrong: use the rng that it is given. If it is exact, make it part of a plain "
+        "log_density."
+    ),
     Kind.RANDOM_AT_END: _random,
     Kind.LOST_PRECISION: (
         "log_density is lost in rounding where {name} is {place:.3g}: it changes by {change:.2g} when only the last "
@@ -86,6 +91,11 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
     Kind.ROUNDED: (
         "log_density is rounded: it moves in steps of {step:.3g}, so the draws follow a staircase and not the target. "
         "Compute it in double precision (float64), and leave large constants out of its terms."
+    ),
+    Kind.NOISY_EDGE: (
+        "the estimate's noise soars at the edge of the draws: the sd of its log is {edge:.2g} where {name} is "
+        "{place:.3g}, against {bulk:.2g} among the draws. No chain can enter there, so a tail may be missing and the "
+        "sd too small. Use more particles or a better estimate, or a prior that rules such values out."
     ),
     Kind.CUT_ANGLE: (
         "{name} looks like an angle that its bounds cut in two: a chain presses on {near:.6g} and misses the mass at "
@@ -106,6 +116,11 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
     Kind.UNVISITED_VALUE: (
         "{name} stayed at {value:.0f}, though the density is not much lower at {neighbour:.0f}. Its jumps may be too "
         "short to reach the next whole number: run the chains longer, with more warm-up."
+    ),
+    Kind.NOT_SIMULATED: lambda count, point: (
+        f"The posterior reaches parameters at which almost no draw is kept, such as {show(np.array(point))}. "
+        f"{count:,} simulation(s) there were given up and their moves refused, so the draws lack that tail. Use a "
+        "prior that rules such parameters out, or a draw that hits the region more often."
     ),
     Kind.LOW_CHAIN: (
         "Chain {chain} is on a plateau or in a lesser mode: its log-density stays at least {gap:.3g} below that of "

@@ -22,8 +22,11 @@ def data_for(function: Any, data: Any) -> tuple[Any, ...]:
 
 def extent(dataset: Any) -> tuple[int, int]:
     """Its rows and its values, each added up over the arrays of a tuple. An object with no length counts as one."""
+    if dataset is None:
+        raise TypeError("simulate returned None; it must return a data set")
     if isinstance(dataset, tuple | dict):
-        parts = [extent(part) for part in (dataset.values() if isinstance(dataset, dict) else dataset)]
+        held = dataset.values() if isinstance(dataset, dict) else dataset
+        parts = [(1, 1) if part is None else extent(part) for part in held]
         return sum(part[0] for part in parts), sum(part[1] for part in parts)
     shape = getattr(dataset, "shape", None)
     if shape is None:

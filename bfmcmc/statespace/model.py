@@ -133,7 +133,8 @@ class StateSpace(Intractable):
         summed = np.nan_to_num(self.observed.ravel(), nan=math.pi) @ rng.random(self.observed.size)
         return [prior, gains[np.isfinite(gains)].sum(), summed, len(self.observed), self.particles or 0]
 
-    def why_zero(self, point: np.ndarray, data: Any) -> str | None:
+    def why_zero(self, point: np.ndarray, data: Any) -> str:
+        """What to tell the user of a start at which every estimate was zero."""
         if self.log_prior_at(point, data) == -math.inf:
             return f"log_prior is -inf at the start {arguments.show(point)}; start where it is finite"
         return self.lone_filter(data).collapse(point, self.particles or LONE_PARTICLES)

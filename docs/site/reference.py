@@ -12,6 +12,7 @@ PAGES = {
     "Sampling": ["sampling", "results", "workers", "errors"],
     "Supports": ["supports"],
     "Intractable likelihoods": ["likelihoods"],
+    "State-space models": ["statespace"],
     "Rules": ["rules", "Rule"],
     "Proposals": ["proposals", "automatic", "Proposal"],
     "Diagnostics and checks": ["diagnostics", "exactness", "normaliser"],
@@ -19,7 +20,7 @@ PAGES = {
     "Intensities and event files": ["intensity", "events"],
 }
 # Users receive these, and never build them.
-RETURNED = {"Run", "IntensityFit", "Events", "Exactness", "Agreement", "Constraints"}
+RETURNED = {"Run", "StateSpaceRun", "IntensityFit", "Events", "Exactness", "Agreement", "Constraints"}
 
 
 def public_names() -> Iterator[tuple[str, Any]]:

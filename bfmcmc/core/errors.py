@@ -11,6 +11,20 @@ class SamplingWarning(UserWarning):
     """The draws may not represent the target."""
 
 
+class NotANumber(TypeError):
+    """A user's function returned something else, such as None. Whoever knows which function it was says so."""
+
+    def __init__(self, returned: str, function: str = "a function") -> None:
+        super().__init__(returned, function)
+
+    def __str__(self) -> str:
+        returned, function = self.args
+        return f"{function} must return one real number, but it returned {returned}"
+
+    def blame(self, function: str) -> None:
+        self.args = self.args[0], function
+
+
 class Halt(Exception):
     """Raised by compiled code, which cannot format text. The engine turns it into the user's error."""
 

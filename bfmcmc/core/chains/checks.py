@@ -2,13 +2,16 @@
 
 import contextlib
 import dataclasses
+import warnings
 
 import numpy as np
 
 from .. import arguments
 from ..findings import Finding, Kind
-from ..native.calls import is_compiled
+from ..native.calls import HAS_FAULTY_BINOMIAL, is_compiled
+from .fingerprints import with_probes
 from .problem import Problem
+from .reach import Reach
 from .state import ChainState
 from .sweep import BLOCK_TOLERANCE
 
@@ -16,11 +19,21 @@ MOST_ZERO_ESTIMATES = 200  # at the start
 REPEATS = 8  # calls at one point that measure a density's noise
 HARMLESS_NOISE = 0.1  # sd of the log-density; it changes the target by about half its square
 NOISE_RANGES = 5  # of the repeats; noise alone puts a value further off about once in 100,000 times
+FAULTY_BINOMIAL = (
+    "In numba 0.60, a compiled rng.binomial can hang for ever, and one of these functions uses binomial. "
+    "Upgrade numba to 0.61 or later"
+)
+
+
+def _warn_of_faulty_binomial(problem: Problem) -> None:
+    if HAS_FAULTY_BINOMIAL and "binomial" in Reach(filter(is_compiled, problem.functions())).names:
+        warnings.warn(FAULTY_BINOMIAL, RuntimeWarning, stacklevel=4)
 
 
 def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> float:
     """`seed` fixes the random numbers of an estimate."""
     assert problem.model is not None
+    _warn_of_faulty_binomial(problem)
     if violation := problem.constraints.violation(point):
         raise ValueError(f"the start {arguments.show(point)} is outside the support: {violation}. Start inside it")
     for attempt in range(MOST_ZERO_ESTIMATES if problem.model.is_estimated else 1):
@@ -35,9 +48,9 @@ def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> 
 
 
 def check_repeatable(problem: Problem, states: list[ChainState]) -> ChainState:
-    """The first chain's state, with a finding if the density gives other values at the same point."""
+    """The first chain's state, with its probes, and a finding if the density gives other values at one point."""
     model = problem.model
-    state = states[0]
+    state = with_probes(problem, states[0])
     if model is None or model.is_estimated:
         return state
     values = [other.log_density for other in states if np.array_equal(other.point, state.point)]

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arguments import show
-from ..errors import Exhausted, Halt, Invalid, LoopCapError, PythonRaised, Stuck, note
+from ..errors import Exhausted, Halt, Invalid, LoopCapError, NotANumber, PythonRaised, Stuck, note
 from ..native import calls, random
 from ..native.call_log import CallLog
 from ..native.lanes import padded
@@ -61,6 +61,7 @@ class Engine:
         self.stop = np.zeros(1, np.int64) if stop is None else stop
         self.raised: list[BaseException] = []
         self.halt: Halt | None = None
+        self.last_error: BaseException | None = None  # of a user's function; warm-up may have passed over it
         self.log: CallLog | None = None
         self.sizes = np.array([len(block) for block in problem.blocks])
         stock = STOCK + padded(max(self.sizes.max(), problem.rule.normals_at_once()))
@@ -87,9 +88,17 @@ class Engine:
         self.record_nothing()
         self.run(0)  # compiles, so that no timing includes it
 
-    def bind(self, function: Any, form: calls.Form, data: Any = None) -> calls.UserFunction:
-        """A user's function, as this chain's kernels call it."""
-        return calls.bind(function, form, data, self.rng, max(self.problem.dimension, 2), self.raised)
+    def bind(self, function: Any, form: calls.Form, data: Any = None, name: str | None = None) -> calls.UserFunction:
+        """A user's function, as this chain's kernels call it. An error calls it by `name`, or else by its own."""
+        raised = self.raised
+        name = name or getattr(function, "__name__", type(function).__name__)
+
+        def report(error: BaseException) -> None:
+            if isinstance(error, NotANumber):
+                error.blame(name)
+            raised.append(error)
+
+        return calls.bind(function, form, data, self.rng, max(self.problem.dimension, 2), report)
 
     def log_calls(self, log: CallLog) -> None:
         """From now on, the density's calls go through `log`."""
@@ -116,12 +125,15 @@ class Engine:
             point=private(state.point),
             log_density=state.log_density,
             density=self.bind(
-                model.density, calls.OF_POINT_AND_RNG if model.is_estimated else calls.OF_POINT, model.data
+                model.density,
+                calls.OF_POINT_AND_RNG if model.is_estimated else calls.OF_POINT,
+                model.data,
+                "log_estimate" if model.is_estimated else "log_density",
             ),
-            block_density=self.bind(model.block_log_density, calls.OF_BLOCK, model.data),
+            block_density=self.bind(model.block_log_density, calls.OF_BLOCK, model.data, "block_log_density"),
             rounding=state.rounding,
             calls=state.density_calls,
-            coin=self.bind(model.single_coin, calls.OF_POINT_AND_RNG, model.data),
+            coin=self.bind(model.single_coin, calls.OF_POINT_AND_RNG, model.data, "target_coin"),
             lower=constraints.lower,
             upper=constraints.upper,
             periodic=np.flatnonzero(self.problem.wrapping),
@@ -130,7 +142,7 @@ class Engine:
             dependent=constraints.dependent,
             weights=constraints.weights,
             intercepts=constraints.intercepts,
-            contains=self.bind(constraints.predicate, calls.OF_POINT),
+            contains=self.bind(constraints.predicate, calls.OF_POINT, name="the Region's function"),
             row_starts=np.searchsorted(constraints.rows, np.arange(len(constraints.limits) + 1)),
             row_columns=constraints.columns,
             row_values=constraints.values,
@@ -224,6 +236,7 @@ class Engine:
         raise self._explained(self.halt)
 
     def _name_the_point(self, error: BaseException) -> None:
+        self.last_error = error
         note(error, f"{RAISED_AT} {show(self.point)}.", replacing=RAISED_AT)
 
     def _explained(self, halt: Halt) -> BaseException:

@@ -14,17 +14,20 @@ from numba.core.errors import TypingError
 from numba.extending import intrinsic, is_jitted, overload
 
 from ..arguments import hides_values
-from ..errors import PythonRaised
+from ..errors import NotANumber, PythonRaised
 from .jit import OPTIONS, adapter, entry, inlined
 from .lowering import borrowed_array, first_of
 from .structs import Struct, Vector, address_for, allocate
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 VECTOR = types.Array(types.float64, 1, "C")
+HAS_FAULTY_BINOMIAL = numba.version_info.short < (0, 61)
 NOT_ONE_NUMBER = (
     "a function that must return one number returned several; use .sum(), or .all() for a test. "
     "If the start was meant as one number for each chain, give each a row of its own"
 )
+
+Reporter = Callable[[BaseException], None]
 
 
 class UserFunction(Struct):
@@ -91,7 +94,7 @@ def one_number(value: Any) -> float:
         raise ValueError(f"{NOT_ONE_NUMBER}. To keep what a density returns after the log-density, name it in derived")
     array = unmasked(value)
     if array.dtype.kind not in "fiub":
-        raise TypeError(f"a function that must return one real number returned {value!r}")
+        raise NotANumber(repr(value))
     if array.size != 1:
         raise ValueError(f"{NOT_ONE_NUMBER} (shape {array.shape})")
     return float(array.item())
@@ -257,7 +260,7 @@ def _compiled_adapter(function: Any, form: Form, context_type: Any) -> tuple[Any
     return adapted, address_for(adapted, SIGNATURE), form.may_share_point and _only_reads_point(adapted)
 
 
-def _relay(bound: UserFunction, function: Any, form: Form, rng: Any, data: Any, raised: list[Any]) -> Any:
+def _relay(bound: UserFunction, function: Any, form: Form, rng: Any, data: Any, report: Reporter) -> Any:
     # The struct's own memory, since going through the struct would be slow, and would keep it from being freed.
     size, result = (
         kind.from_address(bound.address + 8 * bound._layout[name][0])
@@ -273,15 +276,15 @@ def _relay(bound: UserFunction, function: Any, form: Form, rng: Any, data: Any, 
             other = second[: size.value].copy() if form.takes_second else second[: size.value]
             result.value = body(first[: size.value].copy(), other, block, rng, data)
         except BaseException as error:  # it cannot cross compiled code
-            raised.append(error)
+            report(error)
             return 1
         return 0
 
     return CALLBACK(relay)
 
 
-def bind(function: Any, form: Form, data: Any, rng: np.random.Generator, size: int, raised: list[Any]) -> UserFunction:
-    """For one chain, with vectors of up to `size`. A plain function's exception is put in `raised`."""
+def bind(function: Any, form: Form, data: Any, rng: np.random.Generator, size: int, report: Reporter) -> UserFunction:
+    """For one chain, with vectors of up to `size`. A plain function's exception goes to `report`."""
     if function is None:
         return UserFunction()
     bound = UserFunction(given=True, first=allocate(size), second=allocate(size))
@@ -293,6 +296,6 @@ def bind(function: Any, form: Form, data: Any, rng: np.random.Generator, size: i
         bound.set(adapter=address, shares_point=shares_point, context=stored.ctypes.data)
         bound._kept = compiled, values, stored
     else:
-        bound._kept = _relay(bound, function, form, rng, () if data is None else (data,), raised)
+        bound._kept = _relay(bound, function, form, rng, () if data is None else (data,), report)
         bound.set(adapter=_python_adapter(), context=ctypes.cast(bound._kept, ctypes.c_void_p).value)
     return bound

@@ -7,8 +7,10 @@ Normals are made in bulk and kept in stock, which is several times faster than o
 import ctypes
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from .jit import inlined, internal, kernel, view
 from .structs import Struct, Vector, Words, allocate
@@ -167,6 +169,39 @@ def normal(random: Random) -> float:
     return random.stock[np.uint64(used)]
 
 
+class StreamSeeds(ISpawnableSeedSequence):
+    """Stands for a generator's seed, and draws whatever is asked of it from that generator's stream.
+
+    So the children of `rng.spawn` are fresh, and are fixed by the chain's state with nothing more to save.
+    """
+
+    def __init__(self) -> None:
+        self.bits: np.random.SFC64 | None = None
+
+    @property
+    def entropy(self) -> int:
+        return 0 if self.bits is None else int.from_bytes(self.bits.random_raw(2).astype("<u8").tobytes())
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        return np.random.SeedSequence(self.entropy).generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> list[Any]:
+        return np.random.SeedSequence(self.entropy).spawn(n_children)
+
+
+def _bits_at(state: np.ndarray) -> np.random.SFC64:
+    seeds: Any = StreamSeeds()
+    seeds.bits = bits = np.random.SFC64(seeds)
+    spare = {"has_uint32": int(state[4]), "uinteger": int(state[5])}
+    bits.state = {"bit_generator": "SFC64", "state": {"state": state[:4]}, **spare}  # type: ignore
+    return bits
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Of the kind that a chain gives to the user's functions."""
+    return np.random.Generator(_bits_at(state_of(np.random.SFC64(seed))))
+
+
 def state_of(bits: np.random.SFC64) -> np.ndarray:
     """SFC64's four words, then NumPy's spare half-word and its flag."""
     state = bits.state
@@ -175,9 +210,7 @@ def state_of(bits: np.random.SFC64) -> np.ndarray:
 
 def resume(random: Random, state: np.ndarray, unused: np.ndarray, size: int) -> np.random.Generator:
     """Let `random` go on from a `state_of`, with a stock of `size`. Returns a Generator of the same stream."""
-    bits = np.random.SFC64(0)
-    spare = {"has_uint32": int(state[4]), "uinteger": int(state[5])}
-    bits.state = {"bit_generator": "SFC64", "state": {"state": state[:4]}, **spare}  # type: ignore
+    bits = _bits_at(state)
     stock = allocate(size)
     stock[size - len(unused) :] = unused
     words = np.ctypeslib.as_array((ctypes.c_uint64 * 4).from_address(bits.ctypes.state_address))

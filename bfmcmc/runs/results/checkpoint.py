@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.chains.checks import require_same_density
 from ...core.chains.engine import Engine
+from ...core.chains.fingerprints import fixing_outside_random, require_same_likelihood
 from ...core.chains.state import Trace
 from ...core.errors import LoopCapError
 from ...core.files import require_regular
@@ -24,6 +25,7 @@ from .resuming import logged_places, strays_from
 LEAST_SECONDS = 1.0  # between saves
 REST = 20  # times as long as the last save took, so that saving is at most 5% of a long run
 PROBES = 50
+MAY_RISE = ("ess", "draws", "budget")  # settings of a proposal that tunes itself
 
 
 def _digest(*values: Any) -> str:
@@ -35,15 +37,16 @@ def _first_moves(start: Record) -> Any:
     """A file cannot hold the functions of a proposal, a rule or a target's coin, but it can hold what they do."""
     problem = dataclasses.replace(start.problem, loop_cap=1000)
     assert problem.model is not None
-    if problem.model.intractable:  # its moves are dear, and need its warm-up
-        return {name: values.astype(np.float32) for name, values in start.states[0].likelihood.items()}
+    if problem.model.intractable:  # its moves are dear, and need its warm-up; it is known by its fingerprint
+        return None
     if not (problem.proposal.functions() or problem.rule.functions() or problem.model.target_coin):
         return None
     state = dataclasses.replace(start.states[0], generator=state_of(np.random.SFC64(0)))
     engine, trace = Engine(problem, state), Trace.zeros(PROBES, problem.dimension)
     engine.record_into(trace, 1)
     try:
-        engine.run(PROBES)
+        with problem.turn(), fixing_outside_random(problem)():
+            engine.run(PROBES)
     except LoopCapError:  # warm-up has not yet tuned the jump
         return None
     return trace.draws.astype(np.float32), trace.loops
@@ -121,11 +124,9 @@ class Checkpoint:
             if "checkpoint" not in archive:
                 raise self._refusal("it is a saved run, and not a checkpoint")
             identity = json.loads(archive["checkpoint"].tobytes())
-        if self.start.problem.proposal.budget is not None:
-            self._require_same_plan(held)
-            identity["proposal"] = self.identity["proposal"]  # its first tuning is no choice of the user's
+        judged_apart = self._judged_apart(held)
         for name, digest in self.identity.items():
-            if identity.get(name) != digest:
+            if name not in judged_apart and identity.get(name) != digest:
                 raise self._refusal(f"it belongs to a different problem: {name} is not the same")
         if held.problem.outputs.derived != self.start.problem.outputs.derived:
             raise self._refusal("it belongs to a different problem: derived is not the same")
@@ -138,16 +139,41 @@ class Checkpoint:
         self.saved = self._progress(held)
         return held
 
-    def _require_same_plan(self, held: Record) -> None:
-        old, new = held.problem.proposal, self.start.problem.proposal
-        if old.stored_name() != new.stored_name():
+    def _judged_apart(self, held: Record) -> set[str]:
+        """The parts of the identity whose digests may differ. A change in them that matters is refused elsewhere."""
+        problem = self.start.problem
+        assert problem.model is not None
+        parts = set()
+        is_probed = "probes" in held.states[0].likelihood
+        has_own_moves = problem.proposal.functions() or problem.rule.functions()
+        if problem.model.intractable or (is_probed and not has_own_moves):
+            parts.add("one of its functions")
+        if problem.proposal.budget is not None:
+            self._require_no_smaller_plan(held)
+            parts.add("proposal")  # its first tuning is no choice of the user's
+            if problem.proposal.budget != held.problem.proposal.budget:
+                parts.add("warmup")  # by default a share of the budget
+        return parts
+
+    def _require_no_smaller_plan(self, held: Record) -> None:
+        """A plan steers only warm-up, so a chain that has its fit can go on under a larger one."""
+        proposals = held.problem.proposal, self.start.problem.proposal
+        old, new = (proposal.settings() for proposal in proposals)
+        if proposals[0].stored_name() != proposals[1].stored_name():
             raise self._refusal("it belongs to a different problem: proposal is not the same")
-        if old.settings() != new.settings():
-            reason = "its warm-up was planned for another ess, draws, thin or budget (load and extend adds to it)"
-            raise self._refusal(reason)
+        if bool(old.pop("most_thin", 0)) != bool(new.pop("most_thin", 0)):
+            raise self._refusal("it belongs to a different problem: thin is not the same")
+        for name in old | new:
+            may_rise = name in MAY_RISE and name in old and name in new
+            if old.get(name) != new.get(name) and not (may_rise and new[name] > old[name]):
+                raise self._refusal(f"its warm-up was planned for another {name} (only ess, draws and budget may rise)")
 
     def _require_same_density(self, held: Record) -> None:
         """At each chain's end, along it, and at its extremes, where a change to a tail would show."""
+        try:
+            require_same_likelihood(held.problem, held.states[0])
+        except ValueError as error:
+            raise self._refusal("it belongs to a different problem: one of its functions is not the same") from error
         for chain, state in enumerate(held.states):
             draws, visited = held.chain_draws(chain), [state, *logged_places(state)]
             if len(draws):

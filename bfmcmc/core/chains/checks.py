@@ -15,7 +15,7 @@ from .reach import Reach
 from .state import ChainState
 from .sweep import BLOCK_TOLERANCE
 
-MOST_ZERO_ESTIMATES = 200  # at the start
+MOST_ZERO_ESTIMATES = 5_000  # at the start; enough if 1 estimate in 500 is above zero
 REPEATS = 8  # calls at one point that measure a density's noise
 HARMLESS_NOISE = 0.1  # sd of the log-density; it changes the target by about half its square
 NOISE_RANGES = 5  # of the repeats; noise alone puts a value further off about once in 100,000 times

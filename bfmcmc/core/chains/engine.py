@@ -101,14 +101,19 @@ class Engine:
         return calls.bind(function, form, data, self.rng, max(self.problem.dimension, 2), report)
 
     def log_calls(self, log: CallLog) -> None:
-        """From now on, the density's calls go through `log`."""
+        """From now on, the calls that make up the target go through `log`."""
         assert self.problem.model is not None
         self.log = log
         target = self.target
-        target.density = log.around(target.density)
+        generator = self.random.words
+        target.density = log.around(target.density, generator)
         # A compiled one may be spared the whole point, which the log would read.
         if target.block_density.given and not calls.is_compiled(self.problem.model.block_log_density):
-            target.block_density = log.around(target.block_density)
+            target.block_density = log.around(target.block_density, generator)
+        if target.coin.given and not calls.is_compiled(self.problem.model.single_coin):
+            target.coin = log.around(target.coin, generator, block=0)
+        for handling in self.handlings.values():
+            handling.set(log=log.memory, is_logged=True)
 
     def aside(self, problem: Problem, state: ChainState) -> "Engine":
         """A trial chain for warm-up, which stops with this one and shares its log."""

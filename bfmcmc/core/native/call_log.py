@@ -1,7 +1,8 @@
 """A log of a chain's calls of the density, which another thread or process can read while the chain runs.
 
 Warm-up depends only on the seed and on the values that the density returns. So a warm-up that was stopped can be run
-again with those values in place of the calls. A value is used only for the very point that gave it.
+again with those values in place of the calls. A value is used only for the very point that gave it. A random
+function draws from the chain's generator, so the log also holds how far each call took that.
 """
 
 import functools
@@ -15,13 +16,15 @@ from numba import types
 
 from .calls import UserFunction, call, copy, view_of
 from .jit import entry, inlined
-from .structs import Indices, Matrix, Struct, Vector, Words, address_for
+from .random import COUNT, SPARE, next_word
+from .structs import Indices, Matrix, Struct, Vector, Words, address_for, allocate
 
-CAPACITY = 2**20  # calls, which take 16 MB; any after those are made again
+CAPACITY = 2**20  # calls, which take 24 MB; any after those are made again
 WITNESS_STRIDE = 4  # the points of calls 1, 4, 16, ... are kept whole, to tell whether a density is still the same
 WITNESSES = 11
 ASKED, MADE, RUNNING, HELD = COUNTERS = range(4)  # a replayed call is asked and not made
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the multiplier of Fibonacci hashing
+MOST_WORDS = np.uint64(2**31 - 1)  # that one call may draw; the count fits in the unused bits of the generator's spare
 
 SavedLog = dict[str, np.ndarray]
 
@@ -31,6 +34,8 @@ class LogMemory(Struct):
     point: Vector  # of the latest call
     keys: Words  # a hash of each call's arguments
     values: Vector  # NaN where a call did not return
+    advances: Words  # the words that each call drew, and its change to the generator's spare
+    before: Words  # the generator's count and spare, as the running call found them
     witnesses: Matrix
     recording: bool
 
@@ -38,6 +43,7 @@ class LogMemory(Struct):
 class LoggedFunction(UserFunction):
     inner: UserFunction
     log: LogMemory
+    generator: Words
 
 
 @inlined
@@ -62,29 +68,58 @@ def _begin_entry(log: LogMemory, number: int, key: int, point: Vector, block: in
                 log.witnesses[row, 0] = math.nan
 
 
+@inlined
+def begin_call(log: LogMemory, point: Vector) -> None:
+    copy(point, log.point)
+    log.counters[MADE] += 1
+    log.counters[RUNNING] = 1
+
+
+@inlined
+def end_call(log: LogMemory) -> None:
+    log.counters[RUNNING] = 0
+
+
+@inlined
+def recall(log: LogMemory, generator: Words, point: Vector, block: int) -> float:
+    """The next call's value, with the generator left as that call left it. If NaN, make the call and `record` it."""
+    number = log.counters[ASKED]
+    log.counters[ASKED] += 1
+    if log.recording and number < len(log.keys):
+        key = _key(point, block)
+        if number >= log.counters[HELD] or log.keys[number] != key:
+            _begin_entry(log, number, key, point, block)
+        elif not math.isnan(log.values[number]):
+            advance = log.advances[number]
+            for _ in range((advance >> np.uint64(1)) & MOST_WORDS):
+                next_word(generator)
+            generator[SPARE] ^= advance & ~(MOST_WORDS << np.uint64(1))
+            end_call(log)
+            return log.values[number]
+        log.before[0] = generator[COUNT]
+        log.before[1] = generator[SPARE]
+    begin_call(log, point)
+    return math.nan
+
+
+@inlined
+def record(log: LogMemory, generator: Words, value: float) -> None:
+    end_call(log)
+    number = log.counters[ASKED] - 1
+    words = generator[COUNT] - log.before[0]
+    if log.recording and number < len(log.keys) and words <= MOST_WORDS:
+        log.advances[number] = (words << np.uint64(1)) | (generator[SPARE] ^ log.before[1])
+        log.values[number] = value
+
+
 @entry
 def _logged_call(own: LoggedFunction, pointer: Any) -> float:
-    log = own.log
     point = view_of(pointer, own.size)
-    counters = log.counters
-    number = log.counters[ASKED]
-    counters[ASKED] += 1
-    recorded = log.recording and number < len(log.keys)
-    if recorded:
-        key = _key(point, own.block)
-        if number >= counters[HELD] or log.keys[number] != key:
-            _begin_entry(log, number, key, point, own.block)
-        elif not math.isnan(log.values[number]):
-            counters[RUNNING] = 0
-            return log.values[number]
-    copy(point, log.point)
-    counters[MADE] += 1
-    counters[RUNNING] = 1
-    own.inner.block = own.block
-    value = call(own.inner, point)
-    counters[RUNNING] = 0
-    if recorded:
-        log.values[number] = value
+    value = recall(own.log, own.generator, point, own.block)
+    if math.isnan(value):
+        own.inner.block = own.block
+        value = call(own.inner, point)
+        record(own.log, own.generator, value)
     return value
 
 
@@ -104,7 +139,7 @@ _mapped: weakref.WeakValueDictionary[str, np.memmap] = weakref.WeakValueDictiona
 
 
 def _ends(dimension: int, capacity: int) -> np.ndarray:
-    return np.cumsum([len(COUNTERS), dimension, WITNESSES * dimension, capacity, capacity])
+    return np.cumsum([len(COUNTERS), dimension, WITNESSES * dimension, capacity, capacity, capacity])
 
 
 def slots_in(path: str, dimension: int, count: int) -> list[Slot]:
@@ -128,21 +163,24 @@ class CallLog:
                 whole = _mapped[slot.path] = np.memmap(slot.path, np.float64, "r+")
             self._whole = whole
             words = np.asarray(whole[slot.start : slot.start + ends[-1]])
-        counters, point, witnesses, keys, values = np.split(words, ends[:-1])
+        counters, point, witnesses, keys, values, advances = np.split(words, ends[:-1])
         self.memory = LogMemory(
             counters=counters.view(np.int64),
             point=point,
             witnesses=witnesses.reshape(WITNESSES, dimension),
             keys=keys.view(np.uint64),
             values=values,
+            advances=advances.view(np.uint64),
+            before=allocate(2, np.uint64),
         )
 
     def __reduce__(self) -> tuple[type["CallLog"], tuple[int, int, Slot | None]]:
         return CallLog, self.layout
 
-    def around(self, function: UserFunction) -> UserFunction:
-        """The same function, with its calls logged."""
-        logged = LoggedFunction(given=True, shares_point=True, block=-1, inner=function, log=self.memory)
+    def around(self, function: UserFunction, generator: np.ndarray, block: int = -1) -> UserFunction:
+        """The same function, with its calls logged. Only the calls whose `block` is negative serve as witnesses."""
+        logged = LoggedFunction(given=True, shares_point=True, block=block, inner=function, log=self.memory)
+        logged.generator = generator
         logged.adapter = _logged_adapter()  # type: ignore[assignment]
         return logged
 
@@ -176,10 +214,14 @@ class CallLog:
         if not held:
             return {}
         witnesses = memory.witnesses[: (WITNESS_STRIDE ** np.arange(WITNESSES) <= held).sum()]
-        return {"keys": memory.keys[:held].copy(), "values": memory.values[:held].copy(), "witnesses": witnesses.copy()}
+        saved = {"keys": memory.keys[:held], "values": memory.values[:held], "witnesses": witnesses}
+        if memory.advances[:held].any():
+            saved["advances"] = memory.advances[:held]
+        return {name: values.copy() for name, values in saved.items()}
 
     def restore(self, saved: SavedLog) -> None:
         if saved:
+            self.memory.advances[: len(saved["keys"])] = 0
             for name, values in saved.items():
                 getattr(self.memory, name)[: len(values)] = values
             self.memory.counters[HELD] = len(saved["keys"])
@@ -193,9 +235,12 @@ def witnessed(saved: SavedLog) -> list[tuple[np.ndarray, float]]:
 
 def is_whole(saved: SavedLog, dimension: int) -> bool:
     """Whether a file's arrays have the right shapes."""
-    if set(saved) != {"keys", "values", "witnesses"}:
+    if set(saved) - {"advances"} != {"keys", "values", "witnesses"}:
         return not saved
     held = saved["keys"].size
+    advances = saved.get("advances", saved["keys"])
+    if advances.shape != (held,) or advances.dtype != np.uint64:
+        return False
     rows = (WITNESS_STRIDE ** np.arange(WITNESSES) <= held).sum()
     shapes = saved["keys"].shape, saved["values"].shape, saved["witnesses"].shape
     return held <= CAPACITY and saved["keys"].dtype == np.uint64 and shapes == ((held,), (held,), (rows, dimension))

@@ -16,6 +16,7 @@ from .jit import inlined, internal, kernel, view
 from .structs import Struct, Vector, Words, allocate
 
 Word = np.uint64
+COUNT, SPARE = 3, 4  # of the generator's words: how many it has drawn; NumPy's spare half-word, with its flag in bit 0
 
 # Marsaglia and Tsang (2000): 256 layers of equal area, the lowest of which ends in the tail.
 TAIL_START = 3.6541528853610088
@@ -213,6 +214,6 @@ def resume(random: Random, state: np.ndarray, unused: np.ndarray, size: int) -> 
     bits = _bits_at(state)
     stock = allocate(size)
     stock[size - len(unused) :] = unused
-    words = np.ctypeslib.as_array((ctypes.c_uint64 * 4).from_address(bits.ctypes.state_address))
+    words = np.ctypeslib.as_array((ctypes.c_uint64 * 5).from_address(bits.ctypes.state_address))
     random.set(words=words, stock=stock, used=size - len(unused), _owner=bits)
     return np.random.Generator(bits)

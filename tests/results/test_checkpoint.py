@@ -155,3 +155,15 @@ def test_a_region_that_shuts_out_stored_draws_is_refused(tmp_path):
     assert path.read_bytes() == before
     with pytest.raises(ValueError, match="outside this Region"):
         bf.load(path).extend(1, exponential, support=holed)
+
+
+def test_ess_and_budget_may_rise_but_not_fall(tmp_path):
+    call = {"proposal": None, "support": bf.Box(0), "warmup": None, "draws": None, "budget": 50_000}
+    first = sample(tmp_path / "run", ess=200, **call)
+    for more in ({"ess": 1500}, {"ess": 3000, "budget": 100_000}):
+        longer = sample(tmp_path / "run", **call | more)
+        np.testing.assert_array_equal(longer.draws[:, : first.draws.shape[1]], first.draws)
+        assert longer.summary()["ess_bulk"].min() >= more["ess"]
+    assert_same_run(sample(tmp_path / "run", **call | more), longer)
+    with pytest.raises(ValueError, match="planned for another ess"):
+        sample(tmp_path / "run", **call | more | {"ess": 200})

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..native.calls import is_compiled
+from ..native.outside_random import Source
 
 Holder = ModuleType | type
 GENERATORS = np.random.Generator, np.random.RandomState, random.Random
@@ -48,7 +49,7 @@ def _with_inner(code: CodeType) -> Iterator[CodeType]:
 class Reach:
     def __init__(self, roots: Iterable[Any]) -> None:
         self.names: set[str] = set()  # that the code mentions
-        self.generators: list[np.random.BitGenerator | random.Random] = []
+        self.generators: list[Source] = []
         self._assigned: set[tuple[str, str]] = set()  # (module, global), by the code itself
         self._holders: list[Holder] = []
         self._seen: dict[int, Any] = {}
@@ -79,7 +80,7 @@ class Reach:
 
     def _referents(self, item: Any) -> list[Any]:
         kind = type(item)  # a lazy proxy would wake if it were asked for its class
-        if issubclass(kind, np.random.BitGenerator | random.Random):
+        if issubclass(kind, Source):
             self.generators += [] if kind is random.SystemRandom else [item]
             return []
         if issubclass(kind, ModuleType):

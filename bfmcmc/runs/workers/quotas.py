@@ -1,7 +1,6 @@
 """The cores and memory that Linux's control groups allow this process. A container has less than its host reports."""
 
 import contextlib
-import functools
 import math
 from pathlib import Path
 
@@ -17,7 +16,6 @@ MEMORY_FILES = [
 CPU_FILES = [["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]]
 
 
-@functools.cache
 def _groups(controller: str) -> list[Path]:
     """The folders of this process's group and of those above it, any of which may set a limit."""
     folders = []

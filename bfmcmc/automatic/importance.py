@@ -28,6 +28,7 @@ CHUNK = 250  # calls between two chances to pause
 FEWEST = 10  # points of positive density that say anything
 SPARE_CALLS = 3  # for moving the chain afterwards
 RESAMPLED = 600  # rough draws, enough for a covariance
+RESAMPLED_EACH = 100  # more for each coordinate
 
 # When to stop.
 MOST_BATCHES = 12
@@ -75,6 +76,7 @@ class Importance:
         self.log_density = np.empty(0)
         self.drawn_from = np.empty((2, 0))  # each point's log-density under its batch's fit, and under that widened
         self.measured: list[float] = []  # the inefficiency of the fit that each batch was drawn from
+        self.expected: list[float] = []  # and of the fit that followed, as far as its own points can tell
 
     @property
     def inefficiency(self) -> float:
@@ -93,6 +95,7 @@ class Importance:
             if np.isfinite(self.log_density).sum() < FEWEST:
                 return
             self._refit()
+            self.expected.append(self.selection.expected)
             count = int(GROWTH * count) if self.measured[-1] < USABLE else count
             if not self._pays(count):
                 return
@@ -103,12 +106,15 @@ class Importance:
         expected = self.selection.expected
         if len(measured) - np.argmin(measured) > PATIENCE:
             return False
-        if measured[-1] > GOOD * min(expected, GOOD):  # the new fit may be much better, and must be measured
+        if self.is_usable and count > SAVING * expected * self.wanted:  # more than the kept chains will cost
+            return False
+        if measured[-1] > GOOD * expected or not self.is_usable:  # the new fit may be much better, and must be measured
             return True
         was_surprised = self.state.is_ridge or max(measured[1:], default=0) > SURPRISE
         if was_surprised and min(measured) > NEAR_PERFECT and len(self.points) < AFTER_SURPRISE:
             return True
         stalled = len(measured) > 2 and measured[-1] - 1 > STALLED * (measured[-3] - 1)
+        stalled |= len(measured) > 2 and expected - 1 > STALLED * (self.expected[-3] - 1)
         doubt = (measured[-1] + expected) / 2 - 1
         return SAVING * doubt * self.wanted > count and not stalled
 
@@ -185,8 +191,8 @@ class Importance:
         emphasised = log_volumes + np.minimum(EMPHASIS * (log_proposal - log_fit), MOST_EMPHASIS)
         self.plain, self.emphasised = (_truncated(self.points, self.log_density, v) for v in (log_volumes, emphasised))
         weights = np.exp(normalised(self.log_density + self.plain.log_volumes))
-        self.resampled = self.points[_systematic(weights, RESAMPLED)]
-        self.effective = float(1 / (weights @ weights))
+        self.resampled = self.points[_systematic(weights, RESAMPLED + RESAMPLED_EACH * self.size)]
+        self.effective = float(1 / (weights @ weights + 1 / len(self.resampled)))
 
     def _refit(self) -> None:
         state = self.state

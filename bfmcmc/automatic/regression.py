@@ -39,6 +39,8 @@ LINEAR_PRIOR_SD = 0.3
 LIGHTEST = 1 / 400  # of the tail, which is 1 over the Student-t base's degrees of freedom
 HEAVIEST = 1 / 2
 POINTS_PER_COEFFICIENT = 2.5
+ENOUGH_POINTS = 4_000  # more would cost time, and add little
+ENOUGH_POINTS_EACH = 8  # for each coefficient, if that is more
 MOST_STEPS = 8
 STEP_LENGTHS = 1, 0.4, 0.1, 0.02  # shares of Newton's step, tried in turn
 LEAST_WEIGHT = 1 / 3  # of G, in a step's regression, so that points where the fit is too high still hold it back
@@ -46,6 +48,17 @@ UNSEEN = -1e4  # stands for -inf at a point that the fit cannot see
 LEAST_LOG = -700  # and where exp would give 0
 SMALL_GAIN = 0.1  # of the divergence; a whole step that gains less is the last
 SMALL_DIVERGENCE = 0.002  # so is any step that gains or leaves less than this
+
+
+class Form(NamedTuple):
+    """Which coefficients are fitted. Each coordinate's mean, scale and shape always are; the rest stay the Gaussian's."""
+
+    conditioning: int = 0  # how many variables
+    interactions: bool = False  # of those with the other coordinates
+    leaning: int = 0  # how many of the first coordinates each later one's mean is regressed on
+
+
+LEAST_FORM = Form()
 
 
 class Evaluations(NamedTuple):
@@ -143,14 +156,15 @@ def _scores(
         out[row, -1] = (log_term - damping * radius) / (2 * tail)
 
 
-@functools.cache
-def _terms(size: int, conditioning: int, interactions: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+@functools.lru_cache(maxsize=64)
+def _terms(size: int, form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which (kind, coordinate, feature, 1 + earlier coordinate) are fitted: as a mask, as a list, and their priors."""
+    conditioning, interactions, leaning = form
     i, k, j = np.ogrid[:size, : FEATURES[conditioning], : size + 1]
     known = k < np.array(FEATURES)[np.minimum(i, conditioning)]
     linear = np.isin(k, [0, *FEATURES])  # each variable's first feature is itself
     used = np.zeros((KINDS, size, FEATURES[conditioning], size + 1), bool)
-    used[MEAN] = ((k == 0) & (j <= i)) | (known & (j == 0))
+    used[MEAN] = ((k == 0) & (j <= np.minimum(i, max(leaning, conditioning)))) | (known & (j == 0))
     used[INTERACTION] = (
         interactions & (conditioning > 0) & (i > 0) & known & linear & (j <= i) & ((j == 0) | (j > conditioning))
     )
@@ -166,8 +180,15 @@ def _terms(size: int, conditioning: int, interactions: bool) -> tuple[np.ndarray
     return used, np.column_stack([kinds * size + coordinates, features, earlier]).ravel(), priors
 
 
-def coefficients_of(size: int, conditioning: int = 0, interactions: bool = False) -> int:
-    return len(_terms(size, conditioning, interactions)[2])
+def coefficients_of(size: int, form: Form = LEAST_FORM) -> int:
+    return len(_terms(size, form)[2])
+
+
+def with_room_for(size: int, form: Form, coefficients: float) -> Form:
+    """The form with as much `leaning` as that many coefficients allow."""
+    spare = coefficients - coefficients_of(size, form._replace(leaning=0))
+    costs = np.cumsum(size - 1 - np.arange(form.conditioning, size - 1))  # each leans on a coordinate before it
+    return form._replace(leaning=form.conditioning + int(np.searchsorted(costs, spare, side="right")))
 
 
 def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -178,23 +199,22 @@ def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class Regression:
-    """The transports near a Gaussian that condition on the first `conditioning` coordinates of `order`."""
+    """The transports of one form near a Gaussian. Their conditioning variables are the first of `order`."""
 
-    def __init__(
-        self, gaussian: Gaussian, order: np.ndarray, conditioning: int = 0, interactions: bool = False
-    ) -> None:
+    def __init__(self, gaussian: Gaussian, order: np.ndarray, form: Form) -> None:
         size = len(order)
+        conditioning = form.conditioning
         ordered = Gaussian(gaussian.centre[order], gaussian.factor[order])
         self.base = plain_fit(
             ordered, spreads=np.where(np.arange(size) < conditioning, CONDITIONING_SPREAD, 1)
         )._replace(order=order)
         self.conditioning = conditioning
-        self.interactions = interactions
+        self.form = form
         self.units = np.exp(self.base.log_scales[:, 0])
         # Coefficients act on the Gaussian's own noise, so that collinear coordinates do no harm.
         self.white = np.eye(size + 1)
         self.white[1:] = (self.white[1:] - self.base.weights[:, 0]) / self.units[:, None]
-        self.used, self.terms, self.priors = _terms(size, conditioning, interactions)
+        self.used, self.terms, self.priors = _terms(size, form)
         self.coefficients = np.append(np.zeros(len(self.priors) - 1), LIGHTEST)
         self.fit = self._fit(self.coefficients)
         self.risk = np.inf
@@ -254,6 +274,8 @@ class Regression:
 
     def learn(self, data: Evaluations) -> Self:
         """Sets `fit`, and `risk`, the divergence to expect on new points."""
+        most = max(ENOUGH_POINTS, ENOUGH_POINTS_EACH * len(self.priors))
+        data = Evaluations(*(array[-most:] for array in data))  # the latest are from the best fits
         log_p = np.maximum(normalised(data.log_density + data.log_volumes), LEAST_LOG)
         p = np.exp(log_p)
 

@@ -17,6 +17,7 @@ from .first_fit import find_modes, initial_state
 from .importance import GOOD, Importance
 from .modes import ModeSearch
 from .probing import OutOfCalls, Probe
+from .selection import is_affordable
 from .state import AdaptationState
 from .unconstraining import Chart, constrain_all
 
@@ -37,20 +38,17 @@ class DensityFit(NamedTuple):
     values: np.ndarray  # (draw, free coordinate): rough draws of the target, if there are any
 
 
-def fit_to_density(
-    probe: Probe, scales: np.ndarray, wanted: float, may_sample: bool
-) -> Generator[None, None, DensityFit]:
+def fit_to_density(probe: Probe, scales: np.ndarray, wanted: float) -> Generator[None, None, DensityFit]:
     """`wanted` is about the effective draws that the chain is to give. It also moves the chain to a draw of the fit."""
-    return _quietly(_Search(probe, scales, wanted, may_sample).run())
+    return _quietly(_Search(probe, scales, wanted).run())
 
 
 class _Search:
-    def __init__(self, probe: Probe, scales: np.ndarray, wanted: float, may_sample: bool) -> None:
+    def __init__(self, probe: Probe, scales: np.ndarray, wanted: float) -> None:
         self.probe = probe
         self.transform = probe.transform
         self.scales = scales
         self.wanted = wanted
-        self.may_sample = may_sample
 
     def run(self) -> Generator[None, None, DensityFit]:
         for _ in range(MOST_SEARCHES - 1):
@@ -89,7 +87,7 @@ class _Search:
     def _fit(self, search: ModeSearch | None) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
         state = initial_state(self.probe, self.scales, search)
         is_cut_short = search is not None and search.is_cut_short
-        if not self.may_sample:
+        if not is_affordable(len(self.scales)):
             return DensityFit(state, is_cut_short, math.inf, False, np.empty((0, len(self.scales)))), None
         importance = Importance(state, self.probe, self.wanted)
         yield from importance.run()

@@ -14,10 +14,14 @@ from .moments import Gaussian, log_student, with_safe_tails
 from .regression import (
     CONDITIONING_SPREAD,
     POINTS_PER_COEFFICIENT,
+    KINDS,
+    LEAST_FORM,
     Evaluations,
+    Form,
     Regression,
     coefficients_of,
     normalised,
+    with_room_for,
 )
 from .state import AdaptationState, light_dof
 from .transport import FEATURES, inverse_all
@@ -28,11 +32,16 @@ WEAK_EVIDENCE = 0.25  # of the first conditioning variable's; a weaker one is ad
 POOR = 0.1  # a divergence
 OUTGROWN = 1.4  # a conditioning variable's sd, over the one that set the range of its polynomial
 LEADS = 3  # the coordinates that take turns as the first conditioning variable, while the fit is poor
-MOST_COEFFICIENTS = 500
+MOST_COEFFICIENTS = 300  # besides those that every coordinate needs; a step's time grows with their cube
+TOO_MANY_COEFFICIENTS = 800  # in all; a step would take longer than windows of the chain
 LEAST_WEIGHT = 0.02  # shared out among a mixture's components
 LEAST_RESPONSIBILITY = 0.01  # a point with less is left out of a component's regression
 MOST_DIVERGENCE = 10  # against overflow
 MOST_SCORE = 4  # in sd; a few far points must not set the third moments
+
+
+def is_affordable(size: int, form: Form = LEAST_FORM) -> bool:
+    return KINDS * size <= 2 * TOO_MANY_COEFFICIENTS and coefficients_of(size, form) < TOO_MANY_COEFFICIENTS
 
 
 class FitSelection:
@@ -48,13 +57,15 @@ class FitSelection:
         state = self.state
         gaussian = self.state.gaussians[0]
         # A regression starts afresh while the Gaussian that it stands on is still moving.
-        if 0 not in self.straight or self.straight[0].risk > POOR:
-            self.straight[0] = Regression(gaussian, np.arange(self.size))
+        form = self._straight_form(data)
+        if 0 not in self.straight or self.straight[0].risk > POOR or self.straight[0].form != form:
+            self.straight[0] = Regression(gaussian, np.arange(self.size), form)
         best = straight = self.straight[0].learn(data)
         if self.conditional:
             self.conditional = _relearnt(self.conditional, gaussian, data)
             best = min(best, self.conditional, key=lambda regression: regression.risk)
-        if best.risk > WORTH_CONDITIONING and self.size > 1 and (self.size <= FEW_COORDINATES or effective > self.size):
+        can_tell = self.size <= FEW_COORDINATES or (effective > self.size and is_affordable(self.size, Form(1)))
+        if best.risk > WORTH_CONDITIONING and self.size > 1 and can_tell:
             for rival in self._rivals(gaussian, data, best):
                 if rival.learn(data).risk < best.risk:
                     best = self.conditional = rival
@@ -62,6 +73,9 @@ class FitSelection:
         state.defensive = with_safe_tails(straight.fit)
         state.dof = min(best.dof, light_dof(self.size, best.conditioning))
         self.expected = math.exp(2 * min(best.risk, MOST_DIVERGENCE))
+
+    def _straight_form(self, data: Evaluations) -> Form:
+        return with_room_for(self.size, LEAST_FORM, _room(data))
 
     def _rivals(self, gaussian: Gaussian, data: Evaluations, best: Regression) -> Iterator[Regression]:
         """Conditional transports. The moments cannot tell which variable should lead, so those take turns."""
@@ -77,21 +91,23 @@ class FitSelection:
         else:
             wanted = (evidence >= WEAK_EVIDENCE * evidence[0]).sum()
         conditioning = min(self.size - 1, len(evidence), wanted)
-        room = min(len(data.points) / POINTS_PER_COEFFICIENT, MOST_COEFFICIENTS)
-        while conditioning > 1 and coefficients_of(self.size, conditioning) > room:
+        room = _room(data)
+        conditioning = max(1, int(conditioning))
+        while conditioning > 1 and coefficients_of(self.size, Form(conditioning)) > room:
             conditioning -= 1
-        interactions = (is_cheap or needs_more) and coefficients_of(self.size, conditioning, True) < room
+        interactions = (is_cheap or needs_more) and coefficients_of(self.size, Form(conditioning, True)) < room
+        form = with_room_for(self.size, Form(conditioning, interactions), np.inf if is_cheap else room)
 
-        def form(order: np.ndarray) -> tuple[int, ...]:
+        def key(order: np.ndarray) -> tuple[int, ...]:
             return interactions, *order[:conditioning]
 
         leads = ranked[: LEADS if is_cheap or is_poor else 1]
         orders = [np.array([lead, *ranked[ranked != lead]]) for lead in leads]
-        orders.sort(key=lambda order: self.tried[form(order)])
+        orders.sort(key=lambda order: self.tried[key(order)])
         for order in orders[: 2 if is_cheap and is_poor else 1]:
-            if is_cheap or needs_more or not best.conditioning or not self.tried[form(order)]:
-                self.tried[form(order)] += 1
-                yield Regression(gaussian, order, max(1, int(conditioning)), interactions)
+            if is_cheap or needs_more or not best.conditioning or not self.tried[key(order)]:
+                self.tried[key(order)] += 1
+                yield Regression(gaussian, order, form)
 
     def refit_mixture(self, data: Evaluations) -> None:
         """A step of EM: each component is fitted to the share of the density that it is responsible for."""
@@ -107,11 +123,12 @@ class FitSelection:
         for component, own in enumerate(components > math.log(LEAST_RESPONSIBILITY)):
             fit = state.fits[component]
             if np.isfinite(data.log_density[own]).sum() > coefficients_of(self.size):
-                if component not in self.straight:
-                    self.straight[component] = Regression(state.gaussians[component], np.arange(self.size))
                 share = Evaluations(
                     data.points[own], (data.log_density + components[component])[own], data.log_volumes[own]
                 )
+                form = self._straight_form(share)
+                if component not in self.straight or self.straight[component].form != form:
+                    self.straight[component] = Regression(state.gaussians[component], np.arange(self.size), form)
                 regression = self.straight[component].learn(share)
                 fit = with_safe_tails(regression.fit)
                 risks[component] = regression.risk
@@ -121,15 +138,22 @@ class FitSelection:
         self.expected = math.exp(2 * min(risks @ masses, MOST_DIVERGENCE))
 
 
+def _room(data: Evaluations) -> float:
+    """The coefficients that these points pay for."""
+    return min(len(data.points) / POINTS_PER_COEFFICIENT, MOST_COEFFICIENTS)
+
+
 def _relearnt(old: Regression, gaussian: Gaussian, data: Evaluations) -> Regression:
-    """It starts afresh if a conditioning variable has outgrown its polynomial's range, unless that is clearly worse."""
+    """It starts afresh if a conditioning variable has outgrown its polynomial's range, or if the points now pay for
+    more coefficients, unless that is clearly worse."""
     base = old.base
     sds = np.linalg.norm(gaussian.factor, axis=1)[base.order]
     is_outgrown = sds > OUTGROWN * base.spread / CONDITIONING_SPREAD
     old.learn(data)
-    if not is_outgrown[: old.conditioning].any():
+    form = with_room_for(len(sds), old.form, _room(data))
+    if not is_outgrown[: old.conditioning].any() and form.leaning <= old.form.leaning:
         return old
-    fresh = Regression(gaussian, base.order, old.conditioning, old.interactions).learn(data)
+    fresh = Regression(gaussian, base.order, form).learn(data)
     return fresh if fresh.risk < old.risk + WORTH_CONDITIONING else old
 
 

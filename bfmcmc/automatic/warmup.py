@@ -31,10 +31,6 @@ from .windows import THINNED_TIME, Mixing, Windows
 NOTABLE_MODE = 0.05  # of the mixture's weight
 PROBING_SHARE = 1 / 2  # of the budget that is left, for the search and the importance sampling
 
-# The most coordinates for importance sampling, whose regressions save calls but cost time.
-MOST_COORDINATES_WITH_ESS = 32
-MOST_COORDINATES_WITH_DRAWS = 10  # beside a run of fixed length they save few
-
 # The inefficiency below which the fit needs no window.
 GOOD_WITH_ESS = 1.4
 GOOD_WITH_DRAWS = 1.15  # stricter, since the thinning of a worse fit has to be measured
@@ -59,8 +55,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
 
     allowance = int(PROBING_SHARE * schedule.left)
     probe = Probe(evaluator, allowance, ranges, plan.starts)
-    may_sample = len(scales) <= (MOST_COORDINATES_WITH_ESS if has_goal else MOST_COORDINATES_WITH_DRAWS)
-    found = yield from fit_to_density(probe, scales, wanted, may_sample)
+    found = yield from fit_to_density(probe, scales, wanted)
     schedule.spent += allowance - probe.calls_left
 
     state = found.state

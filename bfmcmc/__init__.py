@@ -24,8 +24,10 @@ from .likelihoods import *  # noqa: F403
 from .likelihoods.truncation import Truncated
 from .proposals import *  # noqa: F403
 from .runs import exactness, normaliser, sampling
+from .runs.comparing import compare
 from .runs.exactness import Exactness, check_exactness
 from .runs.normaliser import estimate_normaliser
+from .runs.results.evidence.value import Evidence
 from .runs.results.run import Run, load, partial_run
 from .runs.sampling import sample
 from .runs.workers.scheduling import replicate
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from .intensity import IntensityFit, fit_intensity
 
 __all__ = [
+    "Evidence",
     "Exactness",
     "IntensityFit",
     "LoopCapError",
@@ -43,6 +46,7 @@ __all__ = [
     "Truncated",
     "batch_size",
     "check_exactness",
+    "compare",
     "ess",
     "estimate_normaliser",
     "fit_intensity",

@@ -52,6 +52,13 @@ class Kind(enum.StrEnum):
     LOW_TAIL_ESS = enum.auto()
     GOAL_MISSED = enum.auto()
 
+    # Of the evidence.
+    EVIDENCE_OF_DOUBTFUL_RUN = enum.auto()
+    EVIDENCE_BEYOND_DRAWS = enum.auto()
+    EVIDENCE_HEAVY_WEIGHTS = enum.auto()
+    EVIDENCE_PASSED_FAILURES = enum.auto()
+    EVIDENCE_ERROR_MISSED = enum.auto()
+
     # Known only by its `text`: from a user's own proposal, or from the file of another release.
     OTHER = enum.auto()
 

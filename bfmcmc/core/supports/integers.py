@@ -88,7 +88,7 @@ def widened(support: Constraints, names: list[str] | None = None) -> Constraints
         return support
     lower = support.lower.copy()
     upper = support.upper.copy()
-    for i in np.flatnonzero(support.integer):
+    for i in np.flatnonzero(support.integer).tolist():
         lower[i], upper[i] = _ends(support, i, repr(names[i]) if names else f"coordinate {i}")
     wide = dataclasses.replace(support, lower=lower, upper=upper)
     wide = dataclasses.replace(wide, limits=wide.limits + _slack(wide))

@@ -18,7 +18,8 @@ from ...core.supports import Support
 from ...likelihoods import Coins, Estimate, Simulator
 from ...likelihoods.simulable import Simulable
 from ..workers.scheduling import Placement
-from . import driving, storage, summaries
+from . import driving, exporting, storage, summaries
+from .evidence.value import Evidence
 from .record import Record
 
 if TYPE_CHECKING:
@@ -57,9 +58,56 @@ class Run(Record):
         """Mean, sd, quantiles, MCSE, ESS, R-hat and tail checks. Each fault found is a `SamplingWarning`."""
         return summaries.summarise_and_warn(self)
 
-    def to_arviz(self) -> Any:
-        """An `InferenceData` under ArviZ 0.x, an `xarray.DataTree` under 1.x."""
-        return summaries.to_arviz(self)
+    def evidence(
+        self,
+        log_density: Callable[..., Any] | Estimate | None = None,
+        *,
+        error: float | None = None,
+        budget: int | None = None,
+        prior: Mapping[str, Any] | None = None,
+        data: Any = None,
+        support: Support | None = None,
+        seed: int | None = None,
+        processes: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+    ) -> Evidence:
+        """The log of the target's integral, with its standard error, by bridge sampling.
+
+        That is the marginal likelihood only if the likelihood has all its constants, and the prior is proper. Each
+        reason to doubt it is a `SamplingWarning`.
+
+        Args:
+            log_density, prior, data: what `sample` was given. A loaded run needs them again.
+            error: the standard error to reach. By default it makes up to 3,000 calls, and stops sooner at 0.02.
+            budget: the most calls of the density. By default 3,000, or 300,000 if `error` is given.
+            support: needed by a loaded run if it holds a `Region`.
+            seed: for other random numbers than those that the run's seed fixes.
+            processes, client: where the calls are made, as in `sample`. Neither changes the result.
+            progress: show the count of calls. By default only a long wait does.
+        """
+        from .evidence.estimating import evidence_of
+
+        functions = {"log_density": log_density, "prior": prior, "data": data, "support": support}
+        return evidence_of(self, functions, error, budget, seed, Placement(None, processes, client), progress)
+
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: str | None = None,
+        predictive: str | Callable[..., Any] | None = None,
+        observed: Any = None,
+    ) -> Any:
+        """An `InferenceData` under ArviZ 0.x, an `xarray.DataTree` under 1.x.
+
+        Args:
+            log_likelihood: the name of a derived quantity that holds each observation's log-likelihood, for `az.loo`
+                and `az.compare`.
+            predictive: the name of a derived quantity that holds a replicate of the observations, for the predictive
+                plots. Or a function of x and a NumPy Generator, which is called at each draw and returns one.
+            observed: the observations. A named pandas Series lends them its name, which is otherwise "y".
+        """
+        return exporting.to_arviz(self, log_likelihood, predictive, observed)
 
     def plot_trace(self, parameters: Any = None) -> "Figure":
         """Traces and histograms of the parameters.

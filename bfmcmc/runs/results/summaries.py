@@ -1,4 +1,4 @@
-"""A run as a table, as text, as HTML and as ArviZ data, with the warnings that it raises."""
+"""A run as a table, as text and as HTML, with the warnings that it raises."""
 
 import html
 from typing import TYPE_CHECKING, Any
@@ -36,6 +36,11 @@ def _table_and_findings(run: Record, most: int | None = None) -> tuple["pd.DataF
         else:
             rows.append(estimate(chains, (support.lower[index], support.upper[index]), whole=support.integer[index]))
     return table_of(rows, run.names[:most]), verdicts.in_full(run, rows)
+
+
+def findings(run: Record) -> list[Finding]:
+    """What its summary warns of."""
+    return _table_and_findings(run)[1]
 
 
 def summarise_and_warn(run: Record) -> "pd.DataFrame":
@@ -77,36 +82,3 @@ def as_html(run: Record) -> str:
     heading, table, notes = _display(run)
     before, *after = (f"<p>{html.escape(line)}</p>" for line in [heading, *notes])
     return f'<div class="tex2jax_ignore mathjax_ignore">{before}{table._repr_html_()}{"".join(after)}</div>'
-
-
-def to_arviz(run: Record) -> Any:
-    try:
-        import arviz
-        import xarray
-    except ImportError:
-        raise ImportError("to_arviz needs ArviZ: install bfmcmc with its [arviz] extra") from None
-
-    chains, draws, dimension = run.draws.shape
-    axes = ("chain", "draw")
-    integer = run.problem.constraints.integer
-    posterior: dict[str, Any]
-    if run.names == [f"x[{i}]" for i in range(dimension)]:
-        posterior = {"x": ((*axes, "x_dim_0"), run.draws.astype(int) if integer.all() else run.draws)}
-    elif refused := [name for name in run.names if name in axes or "/" in name]:
-        raise ValueError(f"ArviZ cannot hold a parameter named {refused[0]!r}; choose other names")
-    else:
-        posterior = {
-            name: (axes, run.draws[:, :, i].astype(int if integer[i] else float)) for i, name in enumerate(run.names)
-        }
-    for name, values in run.derived.items():
-        if name in axes or name in posterior or "/" in name:
-            raise ValueError(f"ArviZ cannot hold a derived quantity named {name!r}; choose other names")
-        posterior[name] = ((*axes, *(f"{name}_dim_{i}" for i in range(values.ndim - 2))), values)
-    groups = {
-        "posterior": posterior,
-        "sample_stats": {"lp": (axes, run.log_density), "loops": (axes, run.loops)},
-    }
-    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    attrs = {"inference_library": "bfmcmc", "rule": repr(run.rule), "exact": int(run.exact)}
-    tree = xarray.DataTree.from_dict({name: xarray.Dataset(group, coords, attrs) for name, group in groups.items()})
-    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

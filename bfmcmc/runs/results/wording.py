@@ -145,6 +145,23 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
         "Extend the run, or sample a skewed parameter on the log scale."
     ),
     Kind.GOAL_MISSED: _goal_missed,
+    Kind.EVIDENCE_OF_DOUBTFUL_RUN: "The evidence and its error are no surer than the run, which warns: {reason}",
+    Kind.EVIDENCE_BEYOND_DRAWS: (
+        "The evidence may be too low: roughly {percent:.0f}% of the mass seems to lie where the chains have not been. "
+        "Run them longer, or from other starts."
+    ),
+    Kind.EVIDENCE_HEAVY_WEIGHTS: (
+        "The evidence's error may be too small: its weights have a heavy tail, with Pareto k above {most}, and only "
+        "about {ess:.0f} of them count. Ask for a smaller error, extend the run, or make an Estimate less noisy."
+    ),
+    Kind.EVIDENCE_PASSED_FAILURES: lambda count, point: (
+        f"The density was NaN or failed at {count:,} of the evidence's points, such as {show(np.array(point))}. They "
+        "count as zero, so the evidence is too low if there is mass there. Mend it, or return -inf there."
+    ),
+    Kind.EVIDENCE_ERROR_MISSED: (
+        "error={goal:g} was not reached: after {calls:,} calls the evidence's error is {error:.2g}. Raise budget, or "
+        "extend the run."
+    ),
 }
 
 

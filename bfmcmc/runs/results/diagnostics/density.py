@@ -145,6 +145,10 @@ def findings(run: Record) -> list[Finding]:
     return kept if kept and run.problem.model is None else _probed(run)[0]
 
 
+def calls_made(run: Record) -> int:
+    return _found[run][1] if run in _found else 0
+
+
 def keep_in_states(run: Record) -> None:
     """So that the calls are counted, and a run file holds what they found."""
     found, calls = _probed(run)

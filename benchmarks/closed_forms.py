@@ -241,7 +241,7 @@ def random_effects(rng: np.random.Generator) -> Known:
     return Known({"log_density": bf.Estimate(log_estimate), "prior": {"mean": stats.norm(0, 2)}}, log_z)
 
 
-WALK = {"proposal": bf.RandomWalk(0.1), "warmup": 2_000}
+WALK: dict[str, Any] = {"proposal": bf.RandomWalk(0.1), "warmup": 2_000}
 TARGETS: dict[str, Maker] = {
     "normal, 1": normal(1),
     "normal, 10": normal(10),

@@ -6,6 +6,7 @@
 | `priors` | `scipy.stats` laws as a prior |
 | `runs` | `sample`, its workers and checks, and `Run` |
 | `models` | the examples' densities, coins and simulators |
+| `statespace` | `StateSpace`: hidden processes, by a particle filter |
 | `intensity` | an application: the rate behind a set of event times |
 | `events` | that application's file reader |
 """
@@ -35,6 +36,7 @@ from .runs.workers.scheduling import replicate
 if TYPE_CHECKING:
     from . import models
     from .intensity import IntensityFit, fit_intensity
+    from .statespace import StateSpace, StateSpaceRun
 
 __all__ = [
     "Evidence",
@@ -43,6 +45,8 @@ __all__ = [
     "LoopCapError",
     "Run",
     "SamplingWarning",
+    "StateSpace",
+    "StateSpaceRun",
     "Truncated",
     "batch_size",
     "check_exactness",
@@ -75,6 +79,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f".{name}", __name__)
     if name in ("IntensityFit", "fit_intensity"):
         return getattr(importlib.import_module(".intensity", __name__), name)
+    if name in ("StateSpace", "StateSpaceRun"):
+        return getattr(importlib.import_module(".statespace", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -74,7 +74,7 @@ class _CutLaw:
         self.log_mass = float(np.log(self.shares[1] - self.shares[0]))
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self.quantile(rng.uniform(*self.shares, count))
+        return self.quantile(rng.uniform(self.shares[0], self.shares[1], count))
 
 
 def _log_prior_mass(prior: Prior, support: Constraints, goal: float, rng: np.random.Generator) -> tuple[float, float]:

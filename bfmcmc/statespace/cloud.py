@@ -7,13 +7,13 @@ seed then moves each particle only a little (Deligiannidis, Doucet and Pitt 2018
 The order only keeps estimates correlated. They are unbiased in any order, so a rough sort will do.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ..core.errors import Invalid
+from ..core.native import random
 from ..core.native.jit import entry, inlined, kernel, vectorised
 from ..core.native.structs import Counts, Indices, Struct, Vector, Words, allocate
 
@@ -26,7 +26,7 @@ GOLDEN = Word(0x9E3779B97F4A7C15)
 BAD_WEIGHT = (
     "log_observation gave {state_space.cloud.bad_value} at time step {state_space.cloud.time}, with the parameters "
     "{point}. It must be finite, or -inf where a state cannot give the observation. Look for a state that is NaN or "
-    "out of range, or an observation that is NaN in part"
+    "out of range, an observation that is NaN in part, or a start with too few parameters"
 )
 
 
@@ -53,13 +53,12 @@ class Cloud(Struct):
 
 def cloud_of(count: int, steps: int, keeps_ancestry: bool = False) -> tuple[Cloud, np.random.Generator]:
     """A cloud, and the generator that it seeds at each time step."""
-    bits = np.random.SFC64(0)
-    # SFC64's four words, and a fifth that holds NumPy's spare half-word and its flag.
-    generator = np.ctypeslib.as_array((ctypes.c_uint64 * 5).from_address(bits.ctypes.state_address))
-    cloud = Cloud(seeds=allocate(steps, Word), generator=generator, gains=allocate(steps), resample=_resample)
-    cloud.set(ancestry=np.empty(count * steps * keeps_ancestry, np.int32), _owner=bits)
+    stream = random.Random()
+    rng = random.resume(stream, np.zeros(6, Word), np.empty(0), 0)
+    cloud = Cloud(seeds=allocate(steps, Word), generator=stream.words, gains=allocate(steps), resample=_resample)
+    cloud.set(ancestry=np.empty(count * steps * keeps_ancestry, np.int32), _owner=stream)
     resize(cloud, count)
-    return cloud, np.random.Generator(bits)
+    return cloud, rng
 
 
 def resize(cloud: Cloud, count: int) -> None:
@@ -80,9 +79,9 @@ def _split(seed: Word, number: int) -> Word:
 @inlined
 def _enter(cloud: Cloud, time: int) -> None:
     cloud.time = time
-    for i in range(4):
+    for i in range(random.SPARE):
         cloud.generator[i] = _split(cloud.seeds[time], i + 1)
-    cloud.generator[4] = 0
+    cloud.generator[random.SPARE] = 0
 
 
 @entry

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arguments import show
+from ..core.chains.problem import GUARD
 from ..core.errors import Invalid, note
 from ..core.native.calls import is_compiled
 from .cloud import Cloud, cloud_of, lineage
@@ -16,6 +17,11 @@ MOST_WORK = 20_000_000  # particles times steps in one filter, which take about 
 MOST_PARTICLES = 100_000
 GROWTH = 10  # of the count, between two tries to get past a collapse
 ONE_DTYPE = "The filter runs as plain Python but not compiled. Do start and step return arrays of the same dtype?"
+
+
+def guarded(x: np.ndarray) -> np.ndarray:
+    """A copy with NaN after its end, which a compiled function that reads too far then returns."""
+    return np.append(x, np.full(GUARD, np.nan))[: len(x)]
 
 
 class LoneFilter(NamedTuple):
@@ -52,14 +58,14 @@ class LoneFilter(NamedTuple):
         run = filter_of(self.process)
         try:
             try:
-                return run(x.copy(), cloud, rng, self.series)
+                return run(guarded(x), cloud, rng, self.series)
             except Invalid:
                 raise
             except Exception as error:
                 if not is_compiled(run):
                     raise
                 failure = error
-            plain_filter(self.process)(x.copy(), cloud, rng, self.series)  # numba's words for a wrong shape are obscure
+            plain_filter(self.process)(guarded(x), cloud, rng, self.series)  # numba's words for a wrong shape are obscure
         except Invalid as halt:
             text = halt.args[0].format(point=show(x), state_space=types.SimpleNamespace(cloud=cloud))
             raise ValueError(text) from None

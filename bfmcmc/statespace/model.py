@@ -21,7 +21,7 @@ from . import correlated, observations
 from .cloud import MOST_COUNT, cloud_of
 from .correlated import Correlated
 from .filtering import Process, Series, filter_of
-from .lone import LoneFilter
+from .lone import LoneFilter, guarded
 from .tuning import Tuner, first_count
 
 FEW_PARTICLES = 29  # for the fingerprint
@@ -53,6 +53,8 @@ class StateSpace(Intractable):
 
     name = "state_space"
     argument = "log_density"
+    is_replayable = False  # a log of calls holds their values, and not the seeds that they propose
+    most_zero_estimates = 40  # at a start; a filter is dear, and `why_zero` goes on with larger ones
 
     def __init__(
         self,
@@ -95,7 +97,7 @@ class StateSpace(Intractable):
         return prior + self.lone_filter(data).run(x, count, rng).log_likelihood
 
     def log_prior_at(self, x: np.ndarray, data: Any) -> float:
-        return calls.one_number(self.log_prior(x.copy(), *self._data_of_prior(data)))
+        return calls.one_number(self.log_prior(guarded(x), *self._data_of_prior(data)))
 
     def _data_of_prior(self, data: Any) -> tuple[Any, ...]:
         return data_for(self.log_prior, data) if self._has_own_prior else ()
@@ -157,7 +159,7 @@ class StateSpace(Intractable):
         density = correlated.density_of(self.log_prior, filter_of(self.process))
         given = own, self.lone_filter(data).series, self._data_of_prior(data)
         size = max(engine.problem.dimension, 2)
-        engine.target.density = calls.bind(density, calls.OF_POINT_AND_RNG, given, rng, size, engine.raised)
+        engine.target.density = calls.bind(density, calls.OF_POINT_AND_RNG, given, rng, size, engine.raised.append)
         return own
 
     def remember(self, own: Correlated) -> Tuning:

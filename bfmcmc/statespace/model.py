@@ -88,6 +88,10 @@ class StateSpace(Intractable):
         """
         return self._estimate(np.array(x, float, ndmin=1), self.particles or LONE_PARTICLES, rng, data)
 
+    def fresh_estimate(self, x: np.ndarray, rng: np.random.Generator, data: Any, remembered: Tuning) -> float:
+        """For the evidence, which needs estimates of the law that a chain's have."""
+        return self._estimate(x, int(remembered["particles"]), rng, data)
+
     def _estimate(self, x: np.ndarray, count: int, rng: np.random.Generator, data: Any) -> float:
         prior = self.log_prior_at(x, data)
         if prior == -math.inf:

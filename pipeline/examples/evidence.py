@@ -32,4 +32,6 @@ def figures(results: Results) -> dict[str, Figure]:
 
 def tables(results: Results) -> dict[str, Sheet]:
     columns = {"log_z": "Log evidence", "reference": "Reference", "probability": "Probability", "calls": "Calls"}
-    return {"evidence": Summary(results, "The evidence of four models", results["models"].set_index("model"), columns)}
+    models = results["models"].set_index("model")
+    models["reference"] = models["reference"].map("{:.2f}".format)
+    return {"evidence": Summary(results, "The evidence of four models", models, columns)}

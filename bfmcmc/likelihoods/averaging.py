@@ -6,8 +6,10 @@ import numpy as np
 
 from ..core.chains.step import Step, X, Y
 from ..core.native.jit import entry, inlined, internal
-from ..core.native.structs import Matrix, Vector, Words
+from ..core.native.random import SPARE, next_word
+from ..core.native.structs import Indices, Matrix, Vector, Words
 from .factors import Factors, chance_of
+from .logged import keep, logged_number, recalled
 
 SUM_X, SUM_Y, SQUARES_X, SQUARES_Y, PRODUCTS = range(5)  # the columns of each factor's totals
 FIRST_PASSES = 2
@@ -18,6 +20,11 @@ MOST_PASSES = 512
 HEADS_TO_SIZE = 8  # of each coin, when the leaves are sized
 MOST_FLIPS_TO_SIZE = 4_000
 DEALS = 8
+
+# The stand-in.
+PRODUCT_VARIANCE = 0.25  # of its log; it then costs about as much as an exact decision
+LEAST_FLIPS = 4
+SCRAMBLING = 12  # words that SFC64 discards after it is seeded
 
 
 class Averaged(Factors):
@@ -59,8 +66,23 @@ def _log_ratio_and_variance(totals: Vector) -> tuple[float, float]:
     return math.log(y / x), totals[SQUARES_X] / x / x + totals[SQUARES_Y] / y / y - 2 * totals[PRODUCTS] / x / y
 
 
+@inlined
+def _count_as_logged(own: Averaged, step: Step) -> None:
+    own.flips = int(logged_number(own, step.random, own.points[1], float(own.flips)))
+
+
 @internal
 def approximate_log_odds(own: Averaged, step: Step, log_odds: float) -> float:
+    total = recalled(own, step.random, own.points[1])
+    if math.isnan(total):
+        total = _averaged_log_odds(own, step, log_odds)
+        keep(own, step.random, total)
+    _count_as_logged(own, step)
+    return total
+
+
+@internal
+def _averaged_log_odds(own: Averaged, step: Step, log_odds: float) -> float:
     """Flip every coin at both points, in more and more passes, until the odds are known well enough."""
     for index in range(own.count):
         for column in range(own.totals.shape[1]):
@@ -83,15 +105,49 @@ def approximate_log_odds(own: Averaged, step: Step, log_odds: float) -> float:
 
 
 @entry
-def measure_factors(own: Averaged, step: Step, means: Vector) -> None:
+def measure_factors(own: Averaged, step: Step, means: Vector, spreads: Vector) -> None:
     """Each factor at x. A rare coin gets more flips, since it is the rare ones that set the cost."""
     for index in range(own.count):
         heads = 0.0
+        squares = 0.0
         flips = 0
         while heads < HEADS_TO_SIZE and flips < MOST_FLIPS_TO_SIZE:
-            heads = heads + chance_of(own, step, index, X)
+            chance = chance_of(own, step, index, X)
+            heads = heads + chance
+            squares = squares + chance * chance
             flips = flips + 1
         means[index] = min(1.0, max(heads, 0.5) / flips)
+        spreads[index] = flips * squares / heads**2 if heads**2 > 0 else flips
+
+
+def plan_flips(spreads: np.ndarray) -> np.ndarray:
+    """Each coin's, in proportion to its relative sd, which gives the product its variance at the least cost."""
+    sds = np.sqrt(np.maximum(spreads - 1, 0))
+    sds = np.maximum(sds, sds.mean() / 2)  # a coin that nearly always shows heads may have shown no tails yet
+    return np.clip(sds * sds.sum() / PRODUCT_VARIANCE, LEAST_FLIPS, MOST_FLIPS_TO_SIZE).astype(np.int64)
+
+
+@entry
+def log_product(own: Averaged, step: Step, flips: Indices) -> float:
+    """Of each coin's average at x. Each has a stream of its own, which no other's use of random numbers can shift."""
+    total = recalled(own, step.random, own.points[1])
+    if math.isnan(total):
+        total = 0.0
+        words = step.random.words
+        start = words.copy()
+        for index in range(own.count):
+            words[0] += np.uint64(index + 1)
+            for _ in range(SCRAMBLING):
+                next_word(words)
+            heads = 0.0
+            for _ in range(flips[index]):
+                heads += chance_of(own, step, index, X)
+            total += np.log(heads / flips[index])
+            for k in range(SPARE + 1):
+                words[k] = start[k]
+        keep(own, step.random, total)
+    _count_as_logged(own, step)
+    return total
 
 
 def cheapest_depth(means: np.ndarray, rng: np.random.Generator) -> int:

@@ -25,13 +25,23 @@ from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision, Step
 from ..core.chains.target import COIN_ROUNDING
 from ..core.errors import Exhausted
+from ..core.native.call_log import begin_call, end_call
 from ..core.native.calls import one_number
 from ..core.native.composing import data_for
 from ..core.native.jit import inlined, kernel
 from ..core.native.random import uniform, wins
 from ..core.native.structs import Indices, allocate
-from .averaging import PRODUCTS, Averaged, approximate_log_odds, cheapest_depth, measure_factors
+from .averaging import (
+    PRODUCTS,
+    Averaged,
+    approximate_log_odds,
+    cheapest_depth,
+    log_product,
+    measure_factors,
+    plan_flips,
+)
 from .factors import BAD_FACTOR, OF_FACTOR, chance_of, read_points
+from .variation import unvarying
 
 MOST_COUNTED = 2**31 - 1  # rounds of one decision, which a run keeps as 32-bit numbers
 MOST_FINGERPRINTED = 2_000
@@ -66,7 +76,12 @@ def _decide(tree: Tree, step: Step, log_odds: float) -> bool:
         tree.dealt[j] = i
     tree.log_odds = log_odds
     tree.escaped = False
-    return tree.node(tree, step, 0, 0) and not tree.escaped
+    if tree.is_logged:  # the decision counts as one call, since a coin may be too quick to watch
+        begin_call(tree.log, tree.points[1])
+    accepted = tree.node(tree, step, 0, 0) and not tree.escaped
+    if tree.is_logged:
+        end_call(tree.log)
+    return accepted
 
 
 @kernel
@@ -120,6 +135,7 @@ class Coins(Intractable):
     count: int
     name = "coins"
     argument = "target_coin"
+    is_memoryless = True
 
     def __post_init__(self) -> None:
         arguments.function(self.coin, "coin")
@@ -143,7 +159,9 @@ class Coins(Intractable):
     def handling(self, engine: Engine, rule: Decision, remembered: Tuning) -> Handling:
         assert engine.problem.model is not None
         tree = Tree(decide=_decide, node=_node, rule=rule, count=self.count, flips=int(remembered.get("flips", 0)))
-        tree.set(coin=engine.bind(self.coin, OF_FACTOR, engine.problem.model.data), saved=allocate(8, np.uint64))
+        tree.set(
+            coin=engine.bind(self.coin, OF_FACTOR, engine.problem.model.data, "coin"), saved=allocate(8, np.uint64)
+        )
         tree.set(points=allocate((2, len(engine.point))), dealt=allocate(self.count, np.int64))
         tree.totals = allocate((self.count, PRODUCTS + 1))
         self._set_depth(engine, tree, int(remembered.get("depth", 0)))
@@ -157,10 +175,26 @@ class Coins(Intractable):
     def remember(self, own: Tree) -> Tuning:
         return {"flips": np.array(own.flips), "depth": np.array(own.depth)}
 
-    def conclude_warm_up(self, engine: Engine, own: Tree) -> Generator[None, None, Report]:
+    def stand_in(self, engine: Engine, own: Tree) -> Callable[[float], float]:
+        flips = plan_flips(self._measured(engine, own)[1])
+
+        def log_factor(log_density: float) -> float:
+            own.points[:] = engine.point
+            return float(engine.guarded(log_product, own, engine.steps[0], flips))
+
+        return log_factor
+
+    def _measured(self, engine: Engine, own: Tree) -> np.ndarray:
+        """At the chain's point: each coin's mean, and its mean square over the square of that."""
         own.points[:] = engine.point
-        means = np.empty(self.count)
-        engine.guarded(measure_factors, own, engine.steps[0], means)
-        self._set_depth(engine, own, cheapest_depth(means, engine.rng))
+        moments = np.empty((2, self.count))
+        engine.guarded(measure_factors, own, engine.steps[0], *moments)
+        return moments
+
+    def conclude_warm_up(self, engine: Engine, own: Tree) -> Generator[None, None, Report]:
+        assert engine.problem.model is not None
+        data = engine.problem.model.data
+        self._set_depth(engine, own, cheapest_depth(self._measured(engine, own)[0], engine.rng))
         yield
-        return Report([f"The factory has {2**own.depth:,} leaves of about {self.count / 2**own.depth:.0f} coins."])
+        note = f"The factory has {2**own.depth:,} leaves of about {self.count / 2**own.depth:.0f} coins."
+        return Report([note], unvarying("coin", lambda rng: self.fingerprint(engine.point, rng, data)))

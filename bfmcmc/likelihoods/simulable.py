@@ -25,7 +25,8 @@ def unpacked(given: dict[str, Any]) -> dict[str, Any]:
     for name in ("data", "normaliser"):
         if given.get(name) is not None:
             raise ValueError(f"{type(model).__name__} carries its own {name}, so leave {name} out of this call")
-    simulator = Simulator(model.log_f, model.simulate)
+    own = getattr(model, "simulator", None)
+    simulator = own if isinstance(own, Simulator) else Simulator(model.log_f, model.simulate)
     return given | {"log_density": model.log_density, "data": model.data, "normaliser": simulator}
 
 

@@ -5,11 +5,12 @@
 3. Accept as if Z(x) / Z(y) were f(w | x) / f(w | y).
 
 The move swaps x and y in a joint law that holds Z(x) Z(y) either way, so any exact rule may make the decision.
+Where some simulations cost far more than others, screen.py first turns down the hopeless proposals.
 """
 
 import functools
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,19 +19,26 @@ import numpy as np
 from ..core import arguments
 from ..core.chains.engine import Engine
 from ..core.chains.intractable import Handling, Intractable
-from ..core.chains.state import Report, Tuning
+from ..core.chains.state import ChainState, Report, Tuning
 from ..core.chains.step import Decision, Step, place
 from ..core.chains.target import ask
 from ..core.errors import Invalid, Unsound
 from ..core.findings import Finding, Kind
-from ..core.native.calls import OF_POINT_AND_RNG, UserFunction, copy, one_number
-from ..core.native.composing import compiled_if_all, data_for, extent
+from ..core.native.calls import OF_POINT, OF_POINT_AND_RNG, UserFunction, copy, one_number
+from ..core.native.composing import compiled_if_all, copied, data_for, extent
 from ..core.native.jit import inlined, internal, kernel
+from ..core.native.random import COUNT, happens
 from ..core.native.structs import Indices, Vector, allocate, private
 from .agreement import Evidence, add_pair, discrepancy
+from .logged import keep, logged_row, recalled
+from .references import References
+from .screen import Screened, estimating_normaliser, first_stage
+from .variation import unvarying
 
 AUDITED = 300  # sweeps at the end of warm-up; they show a simulator whose spread is wrong by half
 AUDIT_LIMIT = 4.5  # standard errors
+SCREEN = "screen_rows", "screen_ends", "screen_scores"  # what a run keeps of the screen's data sets
+UNEVEN = 30  # the dearest simulation's random numbers over the cheapest's, from which a screen pays for itself
 ANY_EXTENT = -1
 WRONG_SHAPE = (
     "simulate returned a data set of {exchange.seen[0]} rows and {exchange.seen[1]} values at {point}, where it must "
@@ -42,21 +50,36 @@ IMPOSSIBLE = (
     "If the data are truncated, simulate must be too"
 )
 BAD_LOG_F = "log_f is {value} for a data set simulated at {point}, on a move between {x} and {y}. It must be a number"
+MOST_TRIES = 10_000  # of a `Truncated` model for each observation kept, on average; beyond that a run would take days
+RARELY_KEPT = (
+    f"the simulator almost never hits the region: fewer than 1 draw in {MOST_TRIES:,} is kept at these parameters. "
+    "Check kept and draw, start nearer the data, or use a prior that rules such parameters out"
+)
 
 
-class Exchange(Handling):
+class Exchange(Screened):
     simulate_and_score: UserFunction
     other: Vector  # the point at which a data set is scored, besides the one at which it was drawn
     scores: Vector  # log f of the last data set: where it was drawn, and at the other point
     seen: Indices  # its rows and values
     expected: Indices
     simulations: int
+    least_effort: int  # the random words that one simulation took
+    most_effort: int
+    may_give_up: bool  # by returning no rows
+    given_up: int
+    given_up_at: Vector
     auditing: bool
     evidence: Evidence
 
 
 @kernel
 def _decide(own: Exchange, step: Step, log_odds: float) -> bool:
+    if own.log_normaliser.given:
+        screened = first_stage(own, step, log_odds)
+        if not happens(step.random, screened):
+            return False
+        log_odds -= screened
     log_ratio = _log_ratio(own, step, step.y, step.x)
     if own.auditing:
         add_pair(own.evidence, -log_ratio - _log_ratio(own, step, step.x, step.y))
@@ -70,9 +93,23 @@ def _log_ratio(own: Exchange, step: Step, source: Vector, other: Vector) -> floa
     copy(step.target.point, own.other)
     place(step, source)
     own.simulations += 1
-    ask(step.target, own.simulate_and_score, step.target.point)
-    _require_sound(own, step)
-    return own.scores[1] - own.scores[0]
+    point = step.target.point
+    words_before = step.random.words[COUNT]
+    log_ratio = recalled(own, step.random, point)
+    if math.isnan(log_ratio):
+        ask(step.target, own.simulate_and_score, point)
+        if own.may_give_up and own.seen[0] == 0:  # the run warns of it
+            own.given_up += 1
+            copy(point, own.given_up_at)
+            log_ratio = -math.inf
+        else:
+            _require_sound(own, step)
+            log_ratio = own.scores[1] - own.scores[0]
+        keep(own, step.random, log_ratio)
+    effort = np.int64(step.random.words[COUNT] - words_before)
+    own.least_effort = min(own.least_effort, effort)
+    own.most_effort = max(own.most_effort, effort)
+    return log_ratio
 
 
 @inlined
@@ -96,7 +133,7 @@ def _simulating_and_scoring(log_f: Any, simulate: Any) -> Any:
         dataset = simulate(source.copy(), rng, *data)
         seen[0], seen[1] = extent(dataset)
         if expected[0] == ANY_EXTENT or (seen[0] == expected[0] and seen[1] == expected[1]):
-            scores[0] = one_number(log_f(source, dataset, *data))
+            scores[0] = one_number(log_f(source, copied(dataset), *data))
             scores[1] = one_number(log_f(other.copy(), dataset, *data))
         return 0.0
 
@@ -124,6 +161,8 @@ class Simulator(Intractable):
     exact: bool = field(default=True, kw_only=True)
     name = "exchange"
     argument = "normaliser"
+    is_memoryless = True
+    may_give_up = False
 
     def __post_init__(self) -> None:
         arguments.function(self.log_f, "log_f")
@@ -136,6 +175,8 @@ class Simulator(Intractable):
         dataset = self.simulate(point.copy(), rng, *data_for(self.simulate, data))
         if dataset is None:
             raise TypeError("simulate returned None; it must return a data set")
+        if self.may_give_up and not len(dataset):
+            raise ValueError(RARELY_KEPT)
         return dataset
 
     def require_extent(self, dataset: Any, expected: Any, point: np.ndarray) -> None:
@@ -144,7 +185,7 @@ class Simulator(Intractable):
             raise ValueError(WRONG_SHAPE.format(exchange=shapes, point=arguments.show(point)))
 
     def score(self, point: np.ndarray, dataset: Any, data: Any) -> float:
-        return one_number(self.log_f(point.copy(), dataset, *data_for(self.log_f, data)))
+        return one_number(self.log_f(point.copy(), copied(dataset), *data_for(self.log_f, data)))
 
     def fingerprint(self, point: np.ndarray, rng: np.random.Generator, data: Any) -> list[float]:
         dataset = self.dataset(point, rng, data)
@@ -167,24 +208,86 @@ class Simulator(Intractable):
                 expected = np.array(extent(self.dataset(engine.point, np.random.default_rng(0), data)))
         own = Exchange(decide=_decide, rule=rule, simulations=int(remembered.get("simulations", 0)))
         own.set(other=allocate(len(engine.point)), scores=allocate(2), seen=allocate(2, np.int64))
-        own.set(expected=private(expected), evidence=Evidence())
+        own.set(expected=private(expected), evidence=Evidence(), least_effort=np.iinfo(np.int64).max)
+        own.set(may_give_up=self.may_give_up, given_up=int(remembered.get("given_up", 0)))
+        own.given_up_at = private(np.resize(remembered.get("given_up_at", 0.0), len(engine.point)).astype(float))
+        self._set_screen(engine, own, {name: remembered[name] for name in SCREEN if name in remembered})
         context = own.other, own.scores, own.seen, own.expected, () if data is None else (data,)
         joined = _simulating_and_scoring(self.log_f, self.simulate)
-        own.simulate_and_score = engine.bind(joined, OF_POINT_AND_RNG, context)
+        own.simulate_and_score = engine.bind(joined, OF_POINT_AND_RNG, context, "log_f")
         return own
 
+    def _set_screen(self, engine: Engine, own: Exchange, arrays: Tuning) -> None:
+        assert engine.problem.model is not None
+        own._screen = arrays
+        own.set(screened=private(np.full((2, len(engine.point)), np.nan)), log_normalisers=allocate(2))
+        own.log_normaliser = UserFunction()
+        if arrays:
+            rows, ends, scores = (arrays[name] for name in SCREEN)
+            is_whole = ends.shape == (scores.size + 1,) and ends.dtype.kind == "i" and rows.ndim > 0
+            if not is_whole or (self.fixed_shape and extent(rows[: ends[1]]) != tuple(own.expected)):
+                raise ValueError("the run's frozen data sets do not fit its simulator")
+            data = engine.problem.model.data
+            context = rows, ends, scores.ravel(), () if data is None else (data,)
+            own.log_normaliser = engine.bind(estimating_normaliser(self.log_f), OF_POINT, context, "log_f")
+
     def remember(self, own: Exchange) -> Tuning:
-        return {"simulations": np.array(own.simulations), "extent": own.expected, "exact": np.array(self.exact)}
+        kept = {"simulations": np.array(own.simulations), "extent": own.expected, "exact": np.array(self.exact)}
+        if self.may_give_up:
+            kept |= {"given_up": np.array(own.given_up), "given_up_at": own.given_up_at.copy()}
+        return kept | own._screen
+
+    def stand_in(self, engine: Engine, own: Exchange) -> Callable[[float], float]:
+        references = References(self, engine, engine.point.copy())
+        own.simulations += references.count
+        level = engine.target.log_density
+
+        def log_factor(log_density: float) -> float:
+            point = engine.point.copy()
+            log_ratio, simulations = logged_row(
+                engine, own, point, 2, lambda: references.log_ratio(point, log_density - level)
+            )
+            own.simulations += int(np.nan_to_num(simulations))
+            return float(-log_ratio)
+
+        return log_factor
+
+    def after_window(self, engine: Engine, own: Exchange, draws: np.ndarray) -> None:
+        """Set up the screen at a central draw. Other random numbers than the chain's leave the effort unknown."""
+        if len(draws) and (own.log_normaliser.given or own.most_effort >= UNEVEN * own.least_effort):
+            offsets = (draws - np.median(draws, axis=0)) / (draws.std(axis=0) + np.finfo(float).tiny)
+            references = References(self, engine, draws[np.abs(offsets).sum(axis=1).argmin()])
+            own.simulations += references.count
+            if arrays := references.stacked():
+                self._set_screen(engine, own, dict(zip(SCREEN, arrays, strict=True)))
 
     def conclude_warm_up(self, engine: Engine, own: Exchange) -> Generator[None, None, Report]:
+        assert engine.problem.model is not None
         own.auditing = True
-        for _ in range(min(AUDITED, engine.problem.warmup) // len(engine.sizes)):
+        draws = np.empty((min(AUDITED, engine.problem.warmup) // len(engine.sizes), len(engine.point)))
+        for draw in draws:
             engine.run(1)
+            draw[:] = engine.point
             yield
         own.auditing = False
-        findings = []
-        if abs(discrepancy(own.evidence)) > AUDIT_LIMIT:
+        self.after_window(engine, own, draws)
+        own.given_up = 0
+
+        findings = self.unvarying(engine.point, engine.problem.model.data)
+        if not findings and abs(discrepancy(own.evidence)) > AUDIT_LIMIT:
             findings.append(Finding(Kind.WRONG_SIMULATOR, errors=discrepancy(own.evidence)))
         if not self.exact:
             findings.append(Finding(Kind.INEXACT_SIMULATOR))
-        return Report(findings=findings)
+        is_screened = own.log_normaliser.given
+        return Report(["Hopeless proposals are turned down before a data set is simulated."] * is_screened, findings)
+
+    def unvarying(self, point: np.ndarray, data: Any) -> list[Finding]:
+        return unvarying("simulate", lambda rng: self.dataset(point, rng, data))
+
+
+def given_up(states: Iterable[ChainState]) -> list[Finding]:
+    """A move to where no data set could be simulated is refused, so the draws lack what mass lies there."""
+    held = [state.likelihood for state in states if state.sweeps and state.likelihood.get("given_up", 0)]
+    if not held:
+        return []
+    return [Finding(Kind.NOT_SIMULATED, count=sum(own["given_up"] for own in held), point=held[0]["given_up_at"])]

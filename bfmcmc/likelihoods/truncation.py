@@ -1,5 +1,6 @@
 """Data that were truncated or selected, as a likelihood with a simulator in place of its normaliser."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -7,20 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..core import arguments
+from ..core.findings import Finding
 from ..core.native.calls import is_compiled, one_number, plain_or_compiled
-from ..core.native.composing import compiled_if_all
+from ..core.native.composing import compiled_if_all, data_for, leading, with_leading
 from ..core.native.jit import entry
 from ..core.supports import Constraints, Support
 from ..core.supports.constraints import PLANE_TOLERANCE
 from ..core.supports.walls import inequalities
+from .simulator import MOST_TRIES, RARELY_KEPT, Simulator
+from .variation import unvarying
 
-MOST_TRIES = 10_000  # for each observation kept, on average; beyond that a run would take days
-GRACE = 500  # observations' worth of further tries, under a second's work, so that a stray proposal is no error
+GRACE = 500  # observations' worth of further tries, under a second's work, so that small data sets get far
 MOST_AT_ONCE = 2**16
-RARELY_KEPT = (
-    f"the simulator almost never hits the region: fewer than 1 draw in {MOST_TRIES:,} is kept at these parameters. "
-    "Check kept and draw, start nearer the data, or use a prior that rules such parameters out"
-)
 WRONG_SHAPE = "draw must return one observation for each entry of rows, each shaped as a row of observed"
 NOT_FINITE = "draw returned NaN or an infinite value"
 BAD_CHANCE = "kept must return one bool, or one probability in [0, 1], for each entry of rows"
@@ -87,7 +86,7 @@ def _chances_in_region(contains: Any) -> Any:
 @functools.lru_cache(maxsize=64)
 def _chances_of_detection(kept: Any) -> Any:
     def chances(x: np.ndarray, values: np.ndarray, rows: np.ndarray, own: tuple[Any, ...]) -> np.ndarray:
-        found = np.asarray(kept(x.copy(), values, rows, *own[3])).ravel() * 1.0
+        found = np.asarray(kept(x.copy(), values.copy(), rows.copy(), *own[3])).ravel() * 1.0
         if len(found) != len(rows) or not ((found >= 0) & (found <= 1)).all():
             raise ValueError(BAD_CHANCE)
         return found
@@ -96,20 +95,24 @@ def _chances_of_detection(kept: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def _joined(log_pdf: Any, draw: Any, chances: Any, log_prior: Any, detects: bool) -> tuple[Any, Any, Any]:
-    """The log-density, log f and the simulator. `own` holds the observations, the region's walls and the data."""
+def _joined(log_pdf: Any, draw: Any, chances: Any, log_prior: Any, detects: bool) -> tuple[Any, ...]:
+    """The log-density, log f, the simulator, and one that returns no rows where the other gives up with an error.
+
+    `own` holds the observations, the region's walls and the data.
+    """
 
     def log_f(x: np.ndarray, dataset: np.ndarray, own: tuple[Any, ...]) -> float:
-        total = np.asarray(log_pdf(x.copy(), dataset, *own[3])).sum()
+        total = np.asarray(log_pdf(x.copy(), dataset.copy(), *own[3])).sum()
         return total + _log_sum(chances(x, dataset, np.arange(len(dataset)), own)) if detects else total
 
     score = compiled_if_all([log_pdf, chances], log_f)
 
-    def log_density(x: np.ndarray, own: tuple[Any, ...]) -> float:
-        prior = one_number(log_prior(x.copy(), *own[3]))
-        return prior if prior == -np.inf else prior + score(x, own[0], own)
+    def log_density(x: np.ndarray, own: tuple[Any, ...]) -> Any:
+        returned = log_prior(x.copy(), *own[3])
+        prior = one_number(leading(returned))
+        return with_leading(returned, prior if prior == -np.inf else prior + score(x, own[0], own))
 
-    def simulate(x: np.ndarray, rng: np.random.Generator, own: tuple[Any, ...]) -> np.ndarray:
+    def try_to_simulate(x: np.ndarray, rng: np.random.Generator, own: tuple[Any, ...]) -> np.ndarray:
         dataset = np.empty_like(own[0])
         filled = np.zeros(len(own[0]), np.bool_)
         waiting = np.arange(len(dataset))
@@ -117,10 +120,10 @@ def _joined(log_pdf: Any, draw: Any, chances: Any, log_prior: Any, detects: bool
         while len(waiting):
             done = len(dataset) - len(waiting)
             if tries > MOST_TRIES * (done + GRACE):
-                raise ValueError(RARELY_KEPT)
+                return dataset[:0]
             # Where few draws are kept, each waiting observation gets several at once.
             rows = np.repeat(waiting, max(1, min(tries // (done + 1), MOST_AT_ONCE // len(waiting))))
-            values = np.asarray(draw(x.copy(), rows, rng, *own[3]))
+            values = np.asarray(draw(x.copy(), rows.copy(), rng, *own[3]))
             if values.shape != (len(rows), *dataset.shape[1:]):
                 raise ValueError(WRONG_SHAPE)
             if not np.isfinite(values).all():
@@ -137,7 +140,15 @@ def _joined(log_pdf: Any, draw: Any, chances: Any, log_prior: Any, detects: bool
             tries = tries + len(rows)
         return dataset
 
-    return compiled_if_all([log_prior, score], log_density), score, compiled_if_all([draw, chances], simulate)
+    attempt = compiled_if_all([draw, chances], try_to_simulate)
+
+    def simulate(x: np.ndarray, rng: np.random.Generator, own: tuple[Any, ...]) -> np.ndarray:
+        dataset = attempt(x, rng, own)
+        if not len(dataset):
+            raise ValueError(RARELY_KEPT)
+        return dataset
+
+    return compiled_if_all([log_prior, score], log_density), score, compiled_if_all([attempt], simulate), attempt
 
 
 @entry
@@ -154,6 +165,22 @@ def _flat(x: np.ndarray, data: Any = None) -> float:
     return 0.0
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Redrawing(Simulator):
+    """The simulator of a `Truncated` model."""
+
+    draw: Callable[..., Any]
+    may_give_up = True
+
+    def functions(self) -> list[Any]:
+        return [*super().functions(), self.draw]
+
+    def unvarying(self, point: np.ndarray, data: Any) -> list[Finding]:
+        """`draw` is asked itself, since the chance of detection would make the data sets vary."""
+        last = data_for(self.draw, data[3][0]) if data[3] else ()
+        return unvarying("draw", lambda rng: self.draw(point.copy(), np.arange(len(data[0])), rng, *last))
+
+
 class Truncated:
     """A model of observations that were seen only if they were kept. Give it to `sample` in place of the log-density.
 
@@ -168,7 +195,7 @@ class Truncated:
             each entry of `rows`. Only a model with covariates needs more of `rows` than its length.
         kept: a `Support`, such as a `Box` or a `Polygon`, or else a function of x, an array of observations and their
             `rows`, which returns for each a bool or its chance of being detected.
-        log_prior: takes x. By default the prior is flat.
+        log_prior: takes x. By default the prior is flat. With `derived` it returns a tuple, as a density does.
         data: anything else that the functions need, such as covariates.
     """
 
@@ -199,7 +226,10 @@ class Truncated:
         given = {"log_pdf": log_pdf, "draw": draw, "log_prior": log_prior}
         for name, function in given.items():
             arguments.function(function, name)
-        self.log_density, self.log_f, self.simulate = _joined(log_pdf, draw, chances, log_prior, callable(kept))
+        self.log_density, self.log_f, self.simulate, attempt = _joined(
+            log_pdf, draw, chances, log_prior, callable(kept)
+        )
+        self.simulator = Redrawing(self.log_f, attempt, draw)
         self.data = self.observed, *walls, () if data is None else (data,)
 
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..errors import note
 from ..native.calls import compilable, is_compiled, one_number, unmasked
+from .intractable import Intractable
 
+MOST_ZERO_ESTIMATES = 5_000  # at one point; enough if 1 estimate in 500 is above zero
 ROW_TOLERANCE = 1e-3  # relative; far above rounding, even a solver's
 
 Value = tuple[float, np.ndarray | None]  # the log-density and, where it is finite, the derived quantities in a row
@@ -72,9 +74,21 @@ class AdaptedDensity:
         return np.concatenate([array.reshape(*rows, -1) for array in arrays], axis=-1, dtype=float)
 
 
+def adapted(density: Any, outputs: Outputs) -> Any:
+    """A density or an estimate of the user's, as a chain calls it."""
+    return around_density(density, lambda function: AdaptedDensity(function, outputs))
+
+
+def around_density(density: Any, wrap: Callable[[Any], Any]) -> Any:
+    return density.with_estimate(wrap) if isinstance(density, Intractable) else wrap(density)
+
+
 def _called(function: Callable[..., Any], argument: np.ndarray, data: tuple[Any, ...]) -> Any:
+    """An estimate's generator comes first in `data`."""
+    if is_compiled(function):
+        data = tuple(item if isinstance(item, np.random.Generator) else compilable(item) for item in data)
     try:
-        return function(argument, *(map(compilable, data) if is_compiled(function) else data))
+        return function(argument, *data)
     except Exception as error:
         if argument.ndim == 2:
             note(error, "With vectorised=True, log_density takes a 2-D array with a row for each point.")
@@ -121,8 +135,15 @@ def derived_names(derived: Any) -> list[str]:
     return list(names)
 
 
-def log_density_alone(function: Any, vectorised: bool) -> Callable[..., float]:
+def log_density_alone(function: Any, vectorised: bool) -> Any:
     """For finding a start, where the derived quantities' shapes are not known yet."""
+    if isinstance(function, Intractable):
+        if vectorised:
+            raise ValueError(
+                f"vectorised cannot be used with {type(function).__name__}: each point's estimate must come from its "
+                "own chain's random numbers. Vectorise inside the estimate, or use processes"
+            )
+        return function.with_estimate(lambda inner: log_density_alone(inner, False))
     if not callable(function):
         raise TypeError(f"vectorised and derived need log_density to be a function, not {type(function).__name__}")
 
@@ -136,7 +157,9 @@ def log_density_alone(function: Any, vectorised: bool) -> Callable[..., float]:
 
 def measured(function: Any, vectorised: bool, names: list[str], point: np.ndarray, data: Any) -> Outputs:
     """The shapes of what the density returns at a start. Any that is wrong is refused."""
-    extra = () if data is None else (data,)
+    extra: tuple[Any, ...] = () if data is None else (data,)
+    if isinstance(function, Intractable):
+        return Outputs(derived=_shapes_with_estimate(function.functions()[0], names, point, extra))
     # Neither one row nor a square, in which a mix-up of the axes would pass.
     rows = np.tile(point, (3 if len(point) == 2 else 2, 1))
     shapes = {}
@@ -153,3 +176,12 @@ def measured(function: Any, vectorised: bool, names: list[str], point: np.ndarra
                 f"{len(rows)} rows. A row's value must not depend on the others: look for a sum with no axis"
             )
     return density.outputs
+
+
+def _shapes_with_estimate(function: Any, names: list[str], point: np.ndarray, data: tuple[Any, ...]) -> dict[str, Any]:
+    rng = np.random.default_rng(0)
+    for _ in range(MOST_ZERO_ESTIMATES):  # anything may come with a zero
+        first, *rest = _parts(_called(function, point.copy(), (rng, *data)))
+        if one_number(first) > -math.inf:
+            break
+    return {name: array.shape for name, array in zip(names, _quantities(rest, names), strict=True)}

@@ -1,5 +1,7 @@
 """Build one function out of several of the user's, which is compiled if they all are."""
 
+import copy
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,6 +11,7 @@ from numba import types
 from numba.extending import overload
 
 from .calls import compilable, is_compiled
+from .structs import Struct, address_for
 
 
 def compiled_if_all(parts: Iterable[Any], function: Callable[..., Any]) -> Any:
@@ -18,6 +21,76 @@ def compiled_if_all(parts: Iterable[Any], function: Callable[..., Any]) -> Any:
 def data_for(function: Any, data: Any) -> tuple[Any, ...]:
     """The arguments that end a call of a user's function from Python."""
     return () if data is None else (compilable(data) if is_compiled(function) else data,)
+
+
+@functools.cache
+def adapter_for(function: Any, kind: type[Struct]) -> int:
+    """Of a `UserFunction` of this kind that is ours: `function` takes that struct and a pointer to the point."""
+    return address_for(function, types.float64(kind._numba_type_, types.CPointer(types.float64)))
+
+
+def leading(returned: Any) -> Any:
+    """A log-density, from what a function that may have derived quantities returned."""
+    return returned[0] if isinstance(returned, tuple) else returned
+
+
+def with_leading(returned: Any, value: float) -> Any:
+    """What such a function returned, with another log-density."""
+    return (value, *returned[1:]) if isinstance(returned, tuple) else value
+
+
+@overload(leading)
+def _compiled_leading(returned: Any) -> Any:
+    def of_tuple(returned: Any) -> Any:
+        return returned[0]
+
+    def of_number(returned: Any) -> Any:
+        return returned
+
+    return of_tuple if isinstance(returned, types.BaseTuple) else of_number
+
+
+@overload(with_leading)
+def _compiled_with_leading(returned: Any, value: float) -> Any:
+    def of_tuple(returned: Any, value: float) -> Any:
+        return (value,) + returned[1:]  # noqa: RUF005
+
+    def of_number(returned: Any, value: float) -> Any:
+        return value
+
+    return of_tuple if isinstance(returned, types.BaseTuple) else of_number
+
+
+def copied(dataset: Any) -> Any:
+    """One that a user's function may change. What cannot be copied is handed over itself."""
+    if type(dataset) is np.ndarray and not dataset.dtype.hasobject:
+        return dataset.copy(order="K")
+    try:
+        return copy.deepcopy(dataset)
+    except Exception:
+        return dataset
+
+
+@overload(copied)
+def _compiled_copied(dataset: Any) -> Any:
+    kind = getattr(dataset, "instance_class", None)
+
+    def of_named_tuple(dataset: Any) -> Any:
+        return kind(copied(dataset[0]), *copied(dataset[1:]))  # type: ignore[misc]
+
+    def of_tuple(dataset: Any) -> Any:
+        return (copied(dataset[0]),) + copied(dataset[1:])  # noqa: RUF005
+
+    def of_container(dataset: Any) -> Any:
+        return dataset.copy()
+
+    def of_other(dataset: Any) -> Any:
+        return dataset
+
+    if isinstance(dataset, types.BaseTuple) and len(dataset):
+        return of_named_tuple if isinstance(dataset, types.BaseNamedTuple) else of_tuple
+    is_container = isinstance(dataset, types.Array | types.List | types.ListType | types.DictType)
+    return of_container if is_container else of_other
 
 
 def extent(dataset: Any) -> tuple[int, int]:

@@ -29,9 +29,23 @@ def find_modes(probe: Probe, scales: np.ndarray, effort: int) -> Generator[None,
     with contextlib.suppress(OutOfCalls):
         climber, top = yield from _first_mode(probe, scales)
         if top is not None and _has_volume(probe, top):
-            search = ModeSearch(climber, top, effort)
+            search = ModeSearch(climber, [top], effort)
             yield from search.run()
     return search
+
+
+def has_every_mode(probe: Probe, scales: np.ndarray, state: AdaptationState) -> Generator[None, None, bool]:
+    """Whether an earlier fit still lies on the target's modes, and a short search from those finds no other."""
+    with contextlib.suppress(OutOfCalls):
+        climber = Climber(probe)
+        modes = [climber.weighed(*gaussian) for gaussian in state.gaussians]
+        if not all(np.isfinite([mode.height, mode.log_mass]).all() for mode in modes):
+            return False
+        yield from survey(probe, scales)
+        search = ModeSearch(climber, modes, effort=1)
+        yield from search.run(restarts=0)
+        return not search.is_rough and len(search.modes) == len(modes)
+    return True
 
 
 def initial_state(probe: Probe, scales: np.ndarray, search: ModeSearch | None) -> AdaptationState:

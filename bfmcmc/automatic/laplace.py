@@ -116,6 +116,10 @@ class Climber:
             log_mass, _ = self._log_mass(centre, axes)
         return Laplace(centre, axes.T, top.height, log_mass) if log_mass > -math.inf else None
 
+    def weighed(self, centre: np.ndarray, factor: np.ndarray) -> Laplace:
+        """A Gaussian that is taken to lie on a mode."""
+        return Laplace(centre, factor, self.height(centre), self._log_mass(centre, factor.T)[0])
+
     def climb(self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray) -> Iterator[Laplace]:
         """Yields each point, and ends at the top. `reach` is how far the first step may take each coordinate."""
         axes = axes.copy()

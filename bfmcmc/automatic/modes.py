@@ -56,7 +56,7 @@ CREST_TESTS = 0.55, 0.25, 0.8  # shares of the way between two modes; off centre
 class ModeSearch:
     """`effort`, from 1 up, multiplies the number of rays and climbs."""
 
-    def __init__(self, climber: Climber, first: Laplace, effort: int) -> None:
+    def __init__(self, climber: Climber, known: list[Laplace], effort: int) -> None:
         self.climber = climber
         self.probe = climber.probe
         self.rng = climber.rng
@@ -73,10 +73,12 @@ class ModeSearch:
         self.scanned: list[Laplace] = []
         distinct = np.unique(self.probe.starts[:MOST_STARTS], axis=0)
         self.unused_starts = [start for start in distinct if (start != self.probe.starts[0]).any()]
-        self._add(first)
+        for mode in known:
+            self._add(mode)
 
-    def run(self) -> Iterator[None]:
-        yield from self.restart(RESTARTS)
+    def run(self, restarts: int = RESTARTS) -> Iterator[None]:
+        if restarts:
+            yield from self.restart(restarts)
         yield from self._ascend_by_scans(self.heaviest)
         if self.is_rough:
             yield from self._search_afresh()

@@ -70,6 +70,7 @@ class AutomaticStep(Step):
     billiard: Billiard
     moves: Matrix
     redraws: bool  # it is cut to the support, and needs the coin
+    paced: bool  # every step uses as many random numbers, for lookahead.py; not so in older run files
     here: Transported
     there: Transported  # the last y
     spare: Transported  # for the coin
@@ -297,8 +298,9 @@ def _score(step: AutomaticStep) -> None:
     step.scores[step.move, TRAVELLED] += distance / len(step.x)
 
 
-@kernel
-def propose(step: AutomaticStep) -> float:
+@inlined
+def draw_move(step: AutomaticStep) -> float:
+    """Pick a move and draw y. Returns log(q(x | y) / q(y | x)), or -inf if y is refused whatever its density."""
     if not _is_at(step.here, step.x):
         step.here, step.there = step.there, step.here
         _locate(step, step.here, step.x)
@@ -325,8 +327,18 @@ def propose(step: AutomaticStep) -> float:
     log_ratio = _log_proposal(step, step.here, step.there) - _log_proposal(step, step.there, step.here)
     if not (_can_leave(step, step.there) and math.isfinite(log_ratio)):  # the way back would be refused
         return -math.inf
-    step.log_y = log_target(step, step.y)
-    return step.log_y - step.target.log_density + log_ratio
+    return log_ratio
+
+
+@kernel
+def propose(step: AutomaticStep) -> float:
+    log_odds = draw_move(step)
+    if log_odds > -math.inf:
+        step.log_y = log_target(step, step.y)
+        log_odds = step.log_y - step.target.log_density + log_odds
+    if step.paced and log_odds == -math.inf:
+        uniform(step.random)  # in place of the rule's
+    return log_odds
 
 
 @kernel

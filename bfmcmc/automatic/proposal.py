@@ -11,8 +11,11 @@ from ..core.chains.problem import BUDGET, Problem
 from ..core.chains.state import Fit, Tuning
 from ..core.chains.step import always_heads, certain
 from ..core.gaussian.tuning import WALK_SCALE
+from ..core.rules import Metropolis
 from ..core.supports import Support
 from . import moves, noisy, warmup
+from .earlier import can_be_reused
+from .lookahead import independent_proposals
 from .moments import Gaussian, plain_fit
 from .parameters import FIRST_DOF, LOCAL, AutomaticParameters, is_whole, stacked, table_of_moves
 from .plan import SelfTuning
@@ -54,6 +57,12 @@ class Automatic(SelfTuning):
         placed.plan = self.plan._replace(starts=starts)
         return placed
 
+    def following(self, tuning: Tuning) -> Self:
+        """Itself, with an earlier run's fit to begin from."""
+        begun = copy.copy(self)
+        begun.plan = self.plan._replace(earlier=tuning if can_be_reused(tuning) else None)
+        return begun
+
     def first_tuning(self, problem: Problem, point: np.ndarray) -> Tuning:
         support = problem.constraints
         size = len(free := support.free)
@@ -82,12 +91,17 @@ class Automatic(SelfTuning):
     def prepare(self, engine: Engine, tuning: Tuning) -> None:
         coin = moves.coin if self.redraw else always_heads
         engine.steps[0].set(propose=moves.propose, coin=coin, log_chance=certain, redraws=self.redraw)
+        engine.steps[0].paced = "paced" in tuning
         engine.parameters = AutomaticParameters(engine, tuning)
 
     def warm_up(self, engine: Engine) -> Generator[None, None, Fit]:
         assert engine.problem.model is not None
         stages = warmup if engine.problem.model.has_density else noisy
         return stages.warm_up(engine, self.plan.of_all_chains())
+
+    def foreseen(self, engine: Engine, sweeps: int) -> np.ndarray:
+        is_regular = isinstance(engine.problem.rule, Metropolis) and not engine.intractable and engine.steps[0].paced
+        return independent_proposals(engine, sweeps) if is_regular else super().foreseen(engine, sweeps)
 
     def covariance(self, problem: Problem, tuning: Tuning, block: int) -> np.ndarray:
         """That of the local jump."""

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .first_fit import find_modes, initial_state
+from .first_fit import find_modes, has_every_mode, initial_state
 from .importance import GOOD, Importance
 from .modes import ModeSearch
 from .probing import OutOfCalls, Probe
@@ -38,9 +38,11 @@ class DensityFit(NamedTuple):
     values: np.ndarray  # (draw, free coordinate): rough draws of the target, if there are any
 
 
-def fit_to_density(probe: Probe, scales: np.ndarray, wanted: float) -> Generator[None, None, DensityFit]:
+def fit_to_density(
+    probe: Probe, scales: np.ndarray, wanted: float, earlier: AdaptationState | None = None
+) -> Generator[None, None, DensityFit]:
     """`wanted` is about the effective draws that the chain is to give. It also moves the chain to a draw of the fit."""
-    return _quietly(_Search(probe, scales, wanted).run())
+    return _quietly(_Search(probe, scales, wanted).run(earlier))
 
 
 class _Search:
@@ -50,7 +52,10 @@ class _Search:
         self.scales = scales
         self.wanted = wanted
 
-    def run(self) -> Generator[None, None, DensityFit]:
+    def run(self, earlier: AdaptationState | None) -> Generator[None, None, DensityFit]:
+        if earlier and (yield from has_every_mode(self.probe, self.scales, earlier)):
+            refitted, _ = yield from self._sample(earlier, is_cut_short=False)
+            return refitted
         for _ in range(MOST_SEARCHES - 1):
             if found := (yield from self._attempt(may_fail=True)):
                 return found
@@ -87,6 +92,11 @@ class _Search:
     def _fit(self, search: ModeSearch | None) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
         state = initial_state(self.probe, self.scales, search)
         is_cut_short = search is not None and search.is_cut_short
+        return (yield from self._sample(state, is_cut_short))
+
+    def _sample(
+        self, state: AdaptationState, is_cut_short: bool
+    ) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
         if not is_affordable(len(self.scales)):
             return DensityFit(state, is_cut_short, math.inf, False, np.empty((0, len(self.scales)))), None
         importance = Importance(state, self.probe, self.wanted)

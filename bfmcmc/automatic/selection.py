@@ -13,9 +13,9 @@ import numpy as np
 from .moments import Gaussian, log_student, with_safe_tails
 from .regression import (
     CONDITIONING_SPREAD,
-    POINTS_PER_COEFFICIENT,
     KINDS,
     LEAST_FORM,
+    POINTS_PER_COEFFICIENT,
     Evaluations,
     Form,
     Regression,

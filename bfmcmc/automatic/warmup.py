@@ -17,11 +17,14 @@ from ..core.chains.evaluator import ChainEvaluator
 from ..core.chains.schedule import Schedule
 from ..core.chains.state import Fit
 from . import warnings
+from .earlier import state_from
+from .first_fit import SCALE_IN_SDS
 from .move_weights import MoveWeights
 from .moves import WEIGHT
-from .parameters import LOCAL
+from .parameters import LOCAL, AutomaticParameters
 from .plan import Plan, whole_thinning
 from .probing import Probe
+from .ranges import ranges_at
 from .scales import find_scales, step_inside
 from .search import fit_to_density
 from .state import LIGHT_DOF, AdaptationState
@@ -51,11 +54,16 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     evaluator = ChainEvaluator(trial)
 
     step_inside(evaluator)
-    scales, ranges = yield from find_scales(schedule, least_rounds=1)
+    earlier = plan.earlier and state_from(AutomaticParameters.of(trial), plan.earlier, trial.rng)
+    if earlier:
+        scales = SCALE_IN_SDS * np.linalg.norm(earlier.local.factor, axis=1)
+        ranges = ranges_at(trial.point[evaluator.support.free])
+    else:
+        scales, ranges = yield from find_scales(schedule, least_rounds=1)
 
     allowance = int(PROBING_SHARE * schedule.left)
     probe = Probe(evaluator, allowance, ranges, plan.starts)
-    found = yield from fit_to_density(probe, scales, wanted)
+    found = yield from fit_to_density(probe, scales, wanted, earlier or None)
     schedule.spent += allowance - probe.calls_left
 
     state = found.state
@@ -79,7 +87,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
 
     starts = _starts(evaluator, state, mixing.values, plan)
     note = f"Warm-up fitted the proposal in {trial.target.calls:,} density calls: {_description(trial, state, thin)}."
-    return Fit(state.parameters.tuning(), thin, [note], findings, starts)
+    return Fit(state.parameters.tuning() | {"paced": np.array(True)}, thin, [note], findings, starts)
 
 
 def _starts(evaluator: ChainEvaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:

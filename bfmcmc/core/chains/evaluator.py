@@ -2,21 +2,24 @@
 
 It takes a batch of points and returns their values. It keeps to the support, counts its calls, and treats failures as
 failures.py says. For a chain in warm-up it calls the density as the chain's kernels do, so its calls are in the log,
-are shared with other chains' if the density is vectorised, and end when the chain is stopped.
+and end when the chain is stopped. A vectorised density, or a pool of workers, gets the batch whole (foresight.py).
 
 An estimate gets the same random numbers at every point, so that its noise mostly cancels between them.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import Stopped
+from ..native.calls import copy
 from ..native.jit import entry
 from ..native.structs import Matrix, Vector
 from .engine import Engine
 from .failures import may_pass_over
+from .foresight import Foresight
 from .problem import Problem
 from .step import Step, in_support, place
 from .target import Target, ask
@@ -94,6 +97,18 @@ def _fill(batch: Batch, points: Matrix, log_density: Vector, was_called: np.ndar
         batch.row += 1
 
 
+@entry
+def _inside(batch: Batch, points: Matrix, whole: Matrix) -> int:
+    """Fill `whole` with the points at which the density will be called, and say how many there are."""
+    count = 0
+    for row in range(len(points)):
+        if in_support(batch, points[row]):
+            place(batch, points[row])
+            copy(batch.target.point, whole[count])
+            count += 1
+    return count
+
+
 class ChainEvaluator(Evaluator):
     """For a chain in warm-up, whose account bears the calls and the failures. Only `move_chain` moves it."""
 
@@ -118,6 +133,10 @@ class ChainEvaluator(Evaluator):
             return
         stood_at = engine.point.copy()
         points = np.ascontiguousarray(points)
+        if isinstance(density := self.model.density, Foresight) and density.gains:
+            whole = np.empty((len(points), len(stood_at)))
+            with contextlib.suppress(Exception):  # the Region's function will raise it again
+                density.expect(whole[: engine.guarded(_inside, self.batch, points, whole)])
         self.batch.row = 0
         while True:
             try:

@@ -139,6 +139,10 @@ class Proposal(Part):
             yield
         return Fit(self.tuning(engine))
 
+    def foreseen(self, engine: Engine, sweeps: int) -> np.ndarray:
+        """(point, coordinate): those of its proposals in the next sweeps that can be told ahead."""
+        return np.empty((0, engine.problem.dimension))
+
     def foreseen_warmup_calls(self, problem: Problem) -> int:
         """If each update of a block makes one call. One call of every block's density counts as one of the density."""
         return problem.warmup * (1 if problem.model and problem.model.block_log_density else len(problem.blocks))

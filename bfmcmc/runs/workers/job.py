@@ -7,15 +7,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...core.chains.engine import Engine
+from ...core.chains.foresight import Answer, Foresight
 from ...core.chains.outputs import AdaptedDensity, Value
 from ...core.chains.problem import Problem
 from ...core.chains.state import ChainState, Trace
 from ...core.chains.warmup import warm_up
-from ...core.native.call_log import CAPACITY, CallLog
+from ...core.native.call_log import CAPACITY, CallLog, Slot
 from ...core.native.calls import is_compiled
 from ...core.native.composing import data_for
 from ...core.native.parallel import turn
+from .batches import ROWS, SharedBatches, answers
 
+LEAST_FORESEEN = 0.25  # of the sweeps; with fewer, a slow density's slice would run long for little gain
 SLICE_SECONDS = 0.1
 QUICK_CALL_SECONDS = 1e-5  # a compiled density that is faster is not watched after warm-up, which would slow it
 
@@ -36,7 +39,9 @@ class ChainJob:
         self.can_replay = not (state.warmed_up or self.model.is_estimated)  # an estimate uses the chain's generator
         self.log = log or CallLog(problem.dimension, CAPACITY * self.can_replay)
         self.log.restore(state.warmup_log)
-        self.lockstep: Callable[[np.ndarray], Value] | None = None  # if set, it stands for the density
+        # If one of these is set, it stands for the density.
+        self.lockstep: Callable[..., Value] | None = None
+        self.shared_batches: SharedBatches | None = None
         self.derived: dict[bytes, np.ndarray] = {}  # at the points of this slice
 
     @property
@@ -55,8 +60,8 @@ class ChainJob:
         state = self.state
         return state if state.warmed_up else dataclasses.replace(state, warmup_log=self.log.saved())
 
-    def share_log(self, path: str) -> None:
-        shared = CallLog(self.problem.dimension, CAPACITY * self.can_replay, path)
+    def share_log(self, slot: Slot) -> None:
+        shared = CallLog(self.problem.dimension, CAPACITY * self.can_replay, slot)
         shared.restore(self.log.saved())
         self.log = shared
 
@@ -114,9 +119,13 @@ class ChainJob:
         thin, before, width = self.state.thin, self.kept, self.problem.outputs.width
         engine.record_into(self.trace.part(slice(before, None)), thin, self.state.sweeps % thin)
         self.derived = {self.state.point.tobytes(): self.state.derived} if self.state.sweeps else {}
+        assert engine.problem.model is not None
+        density = engine.problem.model.density
         while not self.finished:
-            sweeps = min(sweeps, self.sweeps_to(self.final_draws))
             started = time.perf_counter()
+            sweeps = min(sweeps, self.sweeps_to(self.final_draws))
+            if isinstance(density, Foresight) and density.gains:
+                sweeps = self._look_ahead(engine, density, sweeps)
             try:
                 engine.run(sweeps)
             finally:
@@ -138,19 +147,36 @@ class ChainJob:
             sweeps = max(1, int(sweeps * min(16, SLICE_SECONDS / max(elapsed, 1e-9))))
             yield
 
+    def _look_ahead(self, engine: Engine, density: Foresight, sweeps: int) -> int:
+        """Tell the density of the proposals that can be foreseen. Returns the sweeps that the slice must then make."""
+        ahead = min(max(sweeps, ROWS), self.sweeps_to(self.final_draws))
+        points = self.problem.proposal.foreseen(engine, ahead)
+        is_worthwhile = len(points) > ahead * LEAST_FORESEEN
+        density.expect(points if is_worthwhile else points[:0])
+        return ahead if is_worthwhile else sweeps
+
     def _own_problem(self) -> Problem:
-        """With a density that notes its derived quantities, and moves in step, if it has to."""
-        if not isinstance(density := self.model.log_density, AdaptedDensity):
+        """With a density that notes its derived quantities, takes batches and moves in step, if it has to."""
+        of_point: Callable[..., Value]
+        of_first_rows = None
+        if self.shared_batches:
+            of_point = self.shared_batches.of_point
+            of_first_rows = self.shared_batches.of_first_rows
+        elif isinstance(density := self.model.log_density, AdaptedDensity):
+            of_point = self.lockstep or density.of_point
+            of_first_rows = self._of_first_rows if density.outputs.vectorised else None
+        else:
             return self.problem
-
-        def own_density(point: np.ndarray, *data: object) -> float:
-            key = point.tobytes()
-            value, derived = self.lockstep(point) if self.lockstep else density.of_point(point, *data)
-            if derived is not None and self.state.warmed_up:
-                self.derived[key] = derived
-            return value
-
+        own_density = Foresight(of_point, of_first_rows, self._note_derived)
         return dataclasses.replace(self.problem, model=dataclasses.replace(self.model, log_density=own_density))
+
+    def _of_first_rows(self, points: np.ndarray) -> list[Answer]:
+        self.log.rest()  # or a whole batch would be taken for one slow call
+        return answers(self.model, points[:ROWS])
+
+    def _note_derived(self, key: bytes, value: Value) -> None:
+        if value[1] is not None and self.state.warmed_up:
+            self.derived[key] = value[1]
 
     def _derived_at(self, point: np.ndarray) -> np.ndarray:
         """Only the point where warm-up ended needs a call of its own."""

@@ -36,7 +36,7 @@ class Lockstep:
                     return
             yield
 
-    def value(self, chain: int, point: np.ndarray) -> Any:
+    def value(self, chain: int, point: np.ndarray, *_: Any) -> Any:
         self.points[chain] = point
         self._answer_if_all_wait()
         while chain not in self.answers:

@@ -12,8 +12,9 @@ from ...core.chains.outputs import AdaptedDensity
 from ...core.chains.sharing import shared_out
 from ...core.native.calls import is_compiled
 from ...core.native.composing import data_for
-from ...core.native.parallel import must_take_turns
+from ...core.native.parallel import is_crowded, must_take_turns
 from . import cluster, processes, remote
+from .batches import SharedBatches
 from .job import ChainJob
 from .lockstep import Lockstep
 from .parcel import Parcel
@@ -25,6 +26,9 @@ Result = TypeVar("Result")
 # It runs the jobs to their `final_draws`, and often calls its second argument, which reports on them.
 Runner = Callable[[list[ChainJob], Callable[[], None]], None]
 
+# A call that takes longer is worth sending to a worker on its own.
+PROCESS_CALL_SECONDS = 0.002
+CLUSTER_CALL_SECONDS = 0.05
 SUGGESTION_SECONDS = 10.0  # spent in the density, by which starting processes would have paid for itself
 _has_suggested = False
 
@@ -73,17 +77,30 @@ def _in_step(jobs: list[ChainJob], report: Callable[[], None]) -> None:
     run_in_turns([functools.partial(lockstep.in_step, job.slices) for job in jobs], len(jobs), report)
 
 
+def _on_pool(pool: remote.Pool, least_seconds: float, jobs: list[ChainJob], report: Callable[[], None]) -> None:
+    """A lone warm-up would leave all workers but one idle. If its calls are slow, it runs here and they share those."""
+    job = jobs[0]
+    is_lone_warm_up = len(jobs) == 1 and job.problem.proposal.shares_warm_up and not job.final_draws
+    if is_lone_warm_up and job.model.has_density:
+        batches = SharedBatches(pool, job.model, job.state.point)
+        if batches.call_seconds > least_seconds:
+            job.shared_batches = batches
+            run_in_turns([job.slices], 1, report)
+            job.shared_batches = None
+    remote.run_chains(pool, jobs, report)
+
+
 @contextlib.contextmanager
 def _runner(jobs: list[ChainJob], placement: Placement) -> Iterator[Runner]:
     problem = jobs[0].problem
     functions = jobs[0].problem.functions()
     if placement.client is not None:
         with cluster.connected(placement.client) as live:
-            yield functools.partial(remote.run_chains, cluster.ClusterPool(live, problem))
+            yield functools.partial(_on_pool, cluster.ClusterPool(live, problem), CLUSTER_CALL_SECONDS)
     elif placement.processes and placement.in_processes:
         with processes.pool_for(jobs, placement.processes) as pool:
-            yield functools.partial(remote.run_chains, pool)
-    elif problem.outputs.vectorised and placement.threads is None and not must_take_turns(functions):
+            yield functools.partial(_on_pool, pool, PROCESS_CALL_SECONDS)
+    elif problem.outputs.vectorised and (placement.threads or 1) == 1 and not must_take_turns(functions):
         yield _in_step
     else:
         # Plain Python gains nothing from threads, and may not be safe on them.
@@ -158,12 +175,14 @@ def replicate(
     """
     function = arguments.function(function, "function")
     count = arguments.count(count, "count", 0)
+    is_unasked = threads is None
     threads = arguments.count(core_count() if threads is None else threads, "threads", 1)
     results: dict[int, Result] = {}
     display = Display(bool(progress))
     label = progress if isinstance(progress, str) else "replications"
 
     def compute(number: int, _: Any) -> Iterator[None]:
+        is_crowded.set(is_unasked)  # plain Python may not be safe on threads, so it then takes turns
         results[number] = function(number)
         yield from ()
 

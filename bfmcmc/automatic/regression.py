@@ -51,7 +51,7 @@ SMALL_DIVERGENCE = 0.002  # so is any step that gains or leaves less than this
 
 
 class Form(NamedTuple):
-    """Which coefficients are fitted. Each coordinate's mean, scale and shape always are; the rest stay the Gaussian's."""
+    """Which coefficients are fitted. Each coordinate's mean, scale and shape always are. The rest keep the base's."""
 
     conditioning: int = 0  # how many variables
     interactions: bool = False  # of those with the other coordinates

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...core.chains.foresight import Answer
-from ...core.chains.outputs import AdaptedDensity, Outputs, Value
+from ...core.chains.outputs import AdaptedDensity, Value
 from ...core.chains.problem import Model
 from ...core.errors import as_raised
 from ...core.native.composing import data_for
@@ -21,6 +21,10 @@ PIECE_SECONDS = 0.25  # of a plain density's calls in one task, which is the mos
 CLUSTER_LANES = 32  # tasks at a time, where the number of workers is not known
 
 
+class PoolFailed(BaseException):
+    """Carries the pool's own error, as its cause, past all that deals with the density's."""
+
+
 class Workers(Protocol):
     lanes: int | None
 
@@ -29,20 +33,18 @@ class Workers(Protocol):
     def wait(self, futures: list[Any], stop: np.ndarray) -> list[Any]: ...
 
 
-def adapted(model: Model) -> AdaptedDensity:
-    density = model.density
-    return density if isinstance(density, AdaptedDensity) else AdaptedDensity(density, Outputs())
+def _is_vectorised(model: Model) -> bool:
+    return isinstance(model.density, AdaptedDensity) and model.density.outputs.vectorised
 
 
 def answers(model: Model, points: np.ndarray) -> list[Answer]:
-    """If a vectorised call fails, one row at a time tells whose error it is."""
-    density = adapted(model)
-    data = data_for(density, model.data)
+    """If a vectorised call fails, one row at a time tells whose error it is. A plain density's extras are left out."""
+    density: Any = model.density
     try:
-        if density.outputs.vectorised:
-            return list(density.of_rows(points.copy(), *data))
+        if _is_vectorised(model):
+            return list(density.of_rows(points.copy(), *data_for(density, model.data)))
         if len(points) == 1:
-            return [density.of_point(points[0].copy(), *data)]
+            return [(model.at(points[0]), None)]
     except Exception as error:
         if len(points) == 1:
             return [as_raised(error)]
@@ -63,16 +65,19 @@ class SharedBatches:
         started = time.perf_counter()
         model.at(point)
         self.call_seconds = time.perf_counter() - started
-        self.piece = ROWS if adapted(model).outputs.vectorised else math.ceil(PIECE_SECONDS / self.call_seconds)
-        self.splits_evenly = not adapted(model).outputs.vectorised
+        self.splits_evenly = not _is_vectorised(model)
+        self.piece = math.ceil(PIECE_SECONDS / self.call_seconds) if self.splits_evenly else ROWS
 
     def of_first_rows(self, points: np.ndarray) -> list[Answer]:
         lanes = self.pool.lanes or CLUSTER_LANES
         points = points[: lanes * self.piece]
         rows = math.ceil(len(points) / lanes) if self.splits_evenly else self.piece
         submit = functools.partial(self.pool.call, _on_a_worker)
-        futures = [submit(points[first : first + rows], np.geterr()) for first in range(0, len(points), rows)]
-        pieces = self.pool.wait(futures, stop_flag.get())
+        try:
+            futures = [submit(points[first : first + rows], np.geterr()) for first in range(0, len(points), rows)]
+            pieces = self.pool.wait(futures, stop_flag.get())
+        except Exception as error:  # warm-up would pass over it, as if the density had failed
+            raise PoolFailed from error
         return [found.rebuilt() if isinstance(found, Failure) else found for piece in pieces for found in piece]
 
     def of_point(self, point: np.ndarray, *_: Any) -> Value:

@@ -14,7 +14,7 @@ from ...core.native.calls import is_compiled
 from ...core.native.composing import data_for
 from ...core.native.parallel import is_crowded, must_take_turns
 from . import cluster, processes, remote
-from .batches import SharedBatches
+from .batches import PoolFailed, SharedBatches
 from .job import ChainJob
 from .lockstep import Lockstep
 from .parcel import Parcel
@@ -85,7 +85,10 @@ def _on_pool(pool: remote.Pool, least_seconds: float, jobs: list[ChainJob], repo
         batches = SharedBatches(pool, job.model, job.state.point)
         if batches.call_seconds > least_seconds:
             job.shared_batches = batches
-            run_in_turns([job.slices], 1, report)
+            try:
+                run_in_turns([job.slices], 1, report)
+            except PoolFailed as failed:
+                raise failed.__cause__ or failed from None
             job.shared_batches = None
     remote.run_chains(pool, jobs, report)
 

@@ -23,7 +23,8 @@ class BlockTuning(KernelParameters):
         self.joint = steps.column("joint")
         self.joint[:] = lengths > 0
         self.repeats = steps.column("repeats")
-        self.repeats[:] = tuning["repeats"]
+        assert engine.problem.model is not None
+        self.repeats[:] = tuning["repeats"] if engine.problem.model.has_density else 1  # inner steps would be inexact
         self.log_jump_range = steps.column("log_jump_range")
         self.log_jump_range[:] = tuning["log_jump_range"]
 
@@ -38,6 +39,8 @@ def factor_sizes(problem: Problem) -> np.ndarray:
 
 def repeats_for(problem: Problem, slowness: np.ndarray | float = 1.0) -> np.ndarray:
     """Each block's steps in one update. A coordinate that the user put in several blocks has some of them already."""
+    if problem.model and not problem.model.has_density:
+        return np.ones(len(problem.blocks), np.int64)
     index = np.concatenate(problem.blocks)
     sizes = [len(block) for block in problem.blocks]
     usual = np.add.reduceat(REPEATS / np.bincount(index)[index], np.cumsum(sizes) - sizes)

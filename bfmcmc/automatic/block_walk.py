@@ -4,14 +4,15 @@
   or the logit between two. Its ratio has the transform's Jacobian.
 - A symmetric jump of random size on the user's own scale, which leaves necks and bounds and reaches nearby modes.
 
-The choice of move never depends on the point. The last step is left to the chain's rule.
+The choice of move never depends on the point. The last step is left to the chain's rule. With no exact density only
+that rule can judge a step, so a kept update has one step, and warm-up asks the rule about each of its own.
 """
 
 import math
 
 import numpy as np
 
-from ..core.chains.step import Step, log_target, meets_other_constraints, place
+from ..core.chains.step import Decision, Step, log_target, meets_other_constraints, place
 from ..core.native.jit import inlined, internal, kernel
 from ..core.native.random import happens, normal, uniform
 from ..core.native.structs import Vector
@@ -32,6 +33,10 @@ class BlockWalk(Step):
     log_jump_range: float  # log(longest / shortest)
     repeats: int
     gain: float  # of the scales' adaptation; 0 after warm-up
+    first_tuned: int  # the coordinates whose scales learn from the last move; none after a jump
+    last_tuned: int
+    has_judge: bool  # in warm-up only
+    judge: Decision
 
 
 @inlined
@@ -99,6 +104,7 @@ def _move(step: BlockWalk) -> float:
             step.y[i] = step.x[i]
         first = np.uint64(uniform(step.random) * last)
         last = first + np.uint64(1)
+    step.last_tuned = 0
     if uniform(step.random) < JUMP_SHARE:
         size = SHORTEST_JUMP * math.exp(step.log_jump_range * uniform(step.random))
         for i in range(first, last):
@@ -109,10 +115,15 @@ def _move(step: BlockWalk) -> float:
     log_odds = _log_ratio(step, first, last)
     if log_odds > -math.inf:
         log_odds += log_jacobian
-    if step.gain:
-        for i in range(first, last):
-            step.scales[i] *= math.exp(step.gain * (math.exp(min(log_odds, 0.0)) - BEST_ACCEPTANCE))
+    step.first_tuned = first
+    step.last_tuned = last
     return log_odds
+
+
+@inlined
+def _tune(step: BlockWalk, acceptance: float) -> None:
+    for i in range(step.first_tuned, step.last_tuned):
+        step.scales[i] *= math.exp(step.gain * (acceptance - BEST_ACCEPTANCE))
 
 
 @kernel
@@ -122,11 +133,21 @@ def propose(step: BlockWalk) -> float:
     while True:
         log_odds = _move(step)
         left = left - 1
-        if left <= 0:
-            return log_odds
-        if happens(step.random, log_odds):
+        if step.has_judge:
+            step.rounds = 0
+            accepted = log_odds > -math.inf and step.judge.decide(step.judge, step, log_odds)
+            _tune(step, 1.0 * accepted)
+        else:
+            if step.gain:
+                _tune(step, math.exp(min(log_odds, 0.0)))
+            if left <= 0:
+                return log_odds
+            accepted = happens(step.random, log_odds)
+        if accepted:
             target.rounding += 1 + abs(target.log_density) + abs(target.offset)
             target.log_density = step.log_y
             place(step, step.y)
             for i in range(len(step.x)):
                 step.x[i] = target.point[np.uint64(step.index[i])]  # as it was wrapped, if it is periodic
+        if left <= 0:
+            return -math.inf

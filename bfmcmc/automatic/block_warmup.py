@@ -71,6 +71,10 @@ class BlockWarmUp:
     def run(self, most_thin: int) -> Generator[None, None, Fit]:
         """`most_thin` is that of the `Plan`, which counts a sweep as one call."""
         walks = self.walks
+        assert self.problem.model is not None
+        self.trial.steps.share(judge=self.trial.chain.decision, has_judge=not self.problem.model.has_density)
+        for part in self.trial.intractable:
+            yield from part.before_warm_up(self.trial, self.trial.handlings[part.name])
         walks.log_jump_range += math.log(REHEARSAL)
         walks.joint[:] = False
         yield from self._window(min(SCALING_SWEEPS, self._affordable()), halving=math.inf)

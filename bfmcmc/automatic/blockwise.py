@@ -37,8 +37,6 @@ class Blockwise(SelfTuning):
         return True
 
     def first_tuning(self, problem: Problem, point: np.ndarray) -> Tuning:
-        if problem.model and not problem.model.has_density:
-            raise ValueError("blocks tune themselves only on an exact density: leave out blocks, or name a proposal")
         index = np.concatenate(problem.blocks)
         spreads = FIRST_SCALE * np.maximum(np.abs(point), 1)
         logged_scales = FIRST_SCALE * spreads / np.maximum(spreads, jacobians(problem, point))

@@ -4,7 +4,7 @@ It takes a batch of points and returns their values. It keeps to the support, co
 failures.py says. For a chain in warm-up it calls the density as the chain's kernels do, so its calls are in the log,
 and end when the chain is stopped. A vectorised density, or a pool of workers, gets the batch whole (foresight.py).
 
-An estimate gets the same random numbers at every point, so that its noise mostly cancels between them.
+Where there is no exact density, searches and checks ask likelihoods/stand_in.py instead.
 """
 
 import contextlib
@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import Stopped
 from ..native.calls import copy
 from ..native.jit import entry
 from ..native.structs import Matrix, Vector
@@ -128,9 +127,6 @@ class ChainEvaluator(Evaluator):
 
     def _fill(self, points: np.ndarray, values: Values) -> None:
         engine = self.engine
-        if self.model.is_estimated:  # the kernels would give it the chain's own random numbers
-            engine.guarded(self._fill_unless_stopped, points, values)
-            return
         stood_at = engine.point.copy()
         points = np.ascontiguousarray(points)
         if isinstance(density := self.model.density, Foresight) and density.gains:
@@ -149,8 +145,3 @@ class ChainEvaluator(Evaluator):
                 values.log_density[self.batch.row] = math.nan
                 self.batch.row += 1
         engine.point[:] = stood_at
-
-    def _fill_unless_stopped(self, points: np.ndarray, values: Values) -> None:
-        if self.engine.stop[0]:
-            raise Stopped
-        super()._fill(points, values)

@@ -20,6 +20,8 @@ OUTLINE = 12  # points across the range, besides those that double their distanc
 FIRST_GRID = 48
 LEAST_RISE = 0.5  # in log-density; a rise that passes it is no solver's error
 RELATIVE_RISE = 1e-3  # of the depth, which is added to that
+NOISE_SDS = 4.0  # of a noisy stand-in for the density, which are added too
+NOISE_GROWTH = 0.25  # and more for each unit of depth, since an estimate is noisier far from the mass
 UNRESOLVED = 0.55  # a grid's departure from its own interpolation, in sd of its heights; noise gives 1
 EXTREMES = 20  # peaks and troughs of a grid that are tried
 MOST_DEPTH = 16.0  # below the known mode; even 1,000 sd away, such a mode moves the mean by 1e-4 sd
@@ -58,6 +60,7 @@ class Scan:
         self.floor = np.maximum(bounds[0], np.minimum(self.lower, home - CLIMB_REACH * reach))
         self.ceiling = np.minimum(bounds[1], np.maximum(self.upper, home + CLIMB_REACH * reach))
         self.home = self.site(home)
+        self.noise = 0.0  # the sd of a change in `log_density`, if that is no exact one
         self.unresolved: list[int] = []  # coordinates whose grid ran out of calls
 
     def site(self, point: np.ndarray) -> Site:
@@ -97,13 +100,16 @@ class Scan:
         sides = list(self.outward(index, min(3 * self.widths[index], span / OUTLINE if stepped else span), points))
         depths = [self.depths(index, values) for values in sides]
         with np.errstate(invalid="ignore"):
-            rough = any((np.maximum.accumulate(side) - side > _least_rise(side)).any() for side in depths)
+            rough = any((np.maximum.accumulate(side) - side > self._least_rise(side)).any() for side in depths)
         distances = np.abs(np.concatenate(sides) - centre)
         depth = np.concatenate(depths)
         finite = depth[np.isfinite(depth)]
         if not (rough or (stepped and finite.any())):
             return None
         return float(distances[depth >= np.median(finite) / 2].min(initial=span))
+
+    def _least_rise(self, depths: np.ndarray) -> np.ndarray:
+        return LEAST_RISE + RELATIVE_RISE * np.abs(depths) + self.noise * (NOISE_SDS + NOISE_GROWTH * np.abs(depths))
 
     def _is_stepped(self, index: int) -> bool:
         """As a change point is. Its other modes may show only once the other coordinates have followed."""
@@ -125,7 +131,7 @@ class Scan:
             gaps = np.diff(values)
             between = (depths[:-2] * gaps[1:] + depths[2:] * gaps[:-1]) / (gaps[1:] + gaps[:-1])
             errors = np.convolve(np.pad(np.abs(depths[1:-1] - between), 6, "reflect"), np.ones(12) / 12, "valid")
-            rough = errors > _least_rise(depths[1:]) / 4
+            rough = errors > self._least_rise(depths[1:]) / 4
             split = rough & ((gaps > lobe) | ((errors > UNRESOLVED * spread) & (gaps > lobe / 64) & (spread > 0)))
             if not split.any() or self.calls_left <= kept:
                 if (rough & (gaps > 3 * lobe)).any():
@@ -202,10 +208,6 @@ class Scan:
 
 def _height(site: Site) -> float:
     return site.height
-
-
-def _least_rise(depths: np.ndarray) -> np.ndarray:
-    return LEAST_RISE + RELATIVE_RISE * np.abs(depths)
 
 
 def _extremes(values: np.ndarray, depths: np.ndarray, centre: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.chains.engine import Engine
 from ...core.chains.foresight import Answer, Foresight
-from ...core.chains.outputs import AdaptedDensity, Value
+from ...core.chains.outputs import AdaptedDensity, Value, around_density
 from ...core.chains.problem import Problem
 from ...core.chains.state import ChainState, Trace
 from ...core.chains.warmup import warm_up
@@ -36,7 +36,7 @@ class ChainJob:
         assert problem.model is not None
         self.problem, self.model, self.final_draws, self.trace = problem, problem.model, final_draws, trace
         self.state, self.kept = dataclasses.replace(state, warmup_log={}), 0
-        self.can_replay = not (state.warmed_up or self.model.is_estimated)  # an estimate uses the chain's generator
+        self.can_replay = not state.warmed_up and all(part.is_memoryless for part in self.model.intractable)
         self.log = log or CallLog(problem.dimension, CAPACITY * self.can_replay)
         self.log.restore(state.warmup_log)
         # If one of these is set, it stands for the density.
@@ -118,7 +118,11 @@ class ChainJob:
     def _draw(self, engine: Engine, sweeps: int) -> Iterator[None]:
         thin, before, width = self.state.thin, self.kept, self.problem.outputs.width
         engine.record_into(self.trace.part(slice(before, None)), thin, self.state.sweeps % thin)
-        self.derived = {self.state.point.tobytes(): self.state.derived} if self.state.sweeps else {}
+        self.derived = {self._key(self.state.point, self.state.log_density): self.state.derived}
+        if not self.state.sweeps and not self.finished:
+            self.derived = {}
+            for part in engine.intractable:
+                part.before_draws(engine, engine.handlings[part.name])
         assert engine.problem.model is not None
         density = engine.problem.model.density
         while not self.finished:
@@ -130,7 +134,7 @@ class ChainJob:
                 engine.run(sweeps)
             finally:
                 for row in range(self.kept, before + engine.chain.kept) if width else ():
-                    self.trace.derived[row] = self._derived_at(self.trace.draws[row])
+                    self.trace.derived[row] = self._derived_at(self.trace.draws[row], self.trace.log_density[row])
                 if self.problem.constraints.integer.any():
                     fresh = self.trace.draws[self.kept : before + engine.chain.kept]
                     fresh[:] = self.problem.constraints.rounded(fresh)
@@ -139,8 +143,8 @@ class ChainJob:
             state = self.state
             derived = state.derived
             if width:
-                derived = self._derived_at(engine.point)
-                self.derived = {engine.point.tobytes(): derived}
+                derived = self._derived_at(engine.point, engine.target.log_density)
+                self.derived = {self._key(engine.point, engine.target.log_density): derived}
             self.state = dataclasses.replace(
                 engine.state(), sweeps=state.sweeps + sweeps, seconds=state.seconds + elapsed, derived=derived
             )
@@ -159,6 +163,9 @@ class ChainJob:
         """With a density that notes its derived quantities, takes batches and moves in step, if it has to."""
         of_point: Callable[..., Value]
         of_first_rows = None
+        if self.model.is_estimated and self.problem.outputs:
+            noting = around_density(self.model.log_density, lambda _: self._estimate_with_derived)
+            return dataclasses.replace(self.problem, model=dataclasses.replace(self.model, log_density=noting))
         if self.shared_batches:
             of_point = self.shared_batches.of_point
             of_first_rows = self.shared_batches.of_first_rows
@@ -174,13 +181,23 @@ class ChainJob:
         self.log.rest()  # or a whole batch would be taken for one slow call
         return answers(self.model, points[:ROWS])
 
+    def _estimate_with_derived(self, point: np.ndarray, *rest: object) -> float:
+        assert isinstance(self.model.density, AdaptedDensity)
+        value = self.model.density.of_point(point.copy(), *rest)
+        self._note_derived(self._key(point, value[0]), value)
+        return value[0]
+
+    def _key(self, point: np.ndarray, log_density: float) -> bytes:
+        """One point may have had several estimates, and the quantities must be those of the one that was kept."""
+        return point.tobytes() + (np.float64(log_density).tobytes() if self.model.is_estimated else b"")
+
     def _note_derived(self, key: bytes, value: Value) -> None:
         if value[1] is not None and self.state.warmed_up:
             self.derived[key] = value[1]
 
-    def _derived_at(self, point: np.ndarray) -> np.ndarray:
+    def _derived_at(self, point: np.ndarray, log_density: float) -> np.ndarray:
         """Only the point where warm-up ended needs a call of its own."""
-        if (key := point.tobytes()) not in self.derived:
+        if (key := self._key(point, log_density)) not in self.derived:
             density = self.model.log_density
             assert isinstance(density, AdaptedDensity)
             value, derived = density.of_point(point.copy(), *data_for(density, self.model.data))

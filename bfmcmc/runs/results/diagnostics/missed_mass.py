@@ -25,6 +25,7 @@ GRID_CALLS = 12_000  # for coordinates that are rough
 PAIRS = 5  # of antithetic points, in one weighing
 WELL_VISITED = 0.01  # of the draws; such a stretch needs no probe
 SLACK = 3  # the factor by which a weighing may be off
+NOISE_MARGIN = 2  # sd of a noisy stand-in for the density, by which a mass errs low
 TELLING_SHIFT = 1.5  # MCSE
 SKEWED = 1.5  # the ratio of the two tails' lengths at which an open coordinate may follow a curved ridge
 
@@ -146,7 +147,7 @@ def _may_hide_mass(scan: Scan, index: int, values: np.ndarray, is_bounded: bool)
     return longer > SKEWED * shorter
 
 
-def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Finding | None:
+def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row], noise: float = 0.0) -> Finding | None:
     free = evaluator.free
     support = run.problem.constraints
     if not evaluator.has_density or len(free) > MOST_COORDINATES or not all(rows[index].mcse > 0 for index in free):
@@ -162,6 +163,7 @@ def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> F
         return None
     allowance = int(np.clip(SHARE_OF_CALLS * run.density_calls.sum(), LEAST_CALLS, MOST_CALLS))
     scan = Scan(evaluator.at, home, covariance, (support.lower[free], support.upper[free]), GRID_CALLS)
+    scan.noise = noise
     survey = Survey(
         run, evaluator, scan, run.draws[:, :, free].reshape(-1, len(free)) if stride < 50 else thinned, inside
     )
@@ -183,7 +185,9 @@ def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> F
         lumps = [*(survey.peaks(index, lobe) if lobe else ()), *survey.profile(index)]
         allowances[bool(lobe)] = scan.calls_left
         scan.calls_left = 50 * len(free)
-        lumps = [lump for lump in lumps if lump.log_mass > -math.inf]
+        lumps = [
+            lump._replace(log_mass=lump.log_mass - NOISE_MARGIN * noise) for lump in lumps if lump.log_mass > -math.inf
+        ]
         if lumps and (found := _verdict(name, index, rows[free[index]], lumps, survey.log_total(index, bound))):
             return found
         if index in scan.unresolved:

@@ -40,6 +40,7 @@ stages:
       cox: {code: bfmcmc/models/cox.py, data: data/published.csv}
       weibull: {code: bfmcmc/models/weibull.py, data: "${no_data}"}
       langevin: {code: bfmcmc, data: "${no_data}"}
+      evidence: {code: bfmcmc, data: data}
     do:
       cmd: python -m pipeline.stage ${key}
       params:
@@ -49,6 +50,7 @@ stages:
         - bfmcmc/core
         - bfmcmc/likelihoods
         - bfmcmc/models/__init__.py
+        - bfmcmc/priors
         - bfmcmc/proposals.py
         - bfmcmc/runs
         - constraints.txt
@@ -84,6 +86,7 @@ stages:
       - bfmcmc/models/cox.py
       - bfmcmc/models/gamma.py
       - bfmcmc/models/sensors.py
+      - bfmcmc/priors
       - bfmcmc/proposals.py
       - bfmcmc/runs
       - constraints.txt
@@ -116,6 +119,7 @@ stages:
       - bfmcmc/models/__init__.py
       - bfmcmc/models/cox.py
       - bfmcmc/models/gamma.py
+      - bfmcmc/priors
       - bfmcmc/proposals.py
       - bfmcmc/runs
       - constraints.txt
@@ -149,6 +153,7 @@ stages:
       - bfmcmc/likelihoods
       - bfmcmc/models/__init__.py
       - bfmcmc/models/hot_spots.py
+      - bfmcmc/priors
       - bfmcmc/proposals.py
       - bfmcmc/runs
       - constraints.txt
@@ -182,6 +187,7 @@ stages:
       - bfmcmc/likelihoods
       - bfmcmc/models/__init__.py
       - bfmcmc/models/com_poisson.py
+      - bfmcmc/priors
       - bfmcmc/proposals.py
       - bfmcmc/runs
       - constraints.txt
@@ -214,6 +220,7 @@ stages:
       - bfmcmc/likelihoods
       - bfmcmc/models/__init__.py
       - bfmcmc/models/diffusion.py
+      - bfmcmc/priors
       - bfmcmc/proposals.py
       - bfmcmc/runs
       - constraints.txt
@@ -245,6 +252,7 @@ stages:
       - bfmcmc/likelihoods
       - bfmcmc/models/__init__.py
       - bfmcmc/models/local_level.py
+      - bfmcmc/priors
       - bfmcmc/proposals.py
       - bfmcmc/runs
       - constraints.txt

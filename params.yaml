@@ -120,6 +120,11 @@ nile:
   prior_scale: 200.0
   particle_counts: [100, 25, 50, 200, 400]  # the first is the one that is shown
 
+evidence:
+  seed: 1
+  ess: 1000
+  error: 0.01  # of each log evidence
+
 # Where the work runs. It has no effect on the draws, so changing it reruns nothing.
 compute:
   threads: null    # null uses every core

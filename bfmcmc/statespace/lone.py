@@ -65,7 +65,9 @@ class LoneFilter(NamedTuple):
                 if not is_compiled(run):
                     raise
                 failure = error
-            plain_filter(self.process)(guarded(x), cloud, rng, self.series)  # numba's words for a wrong shape are obscure
+            plain_filter(self.process)(
+                guarded(x), cloud, rng, self.series
+            )  # numba's words for a wrong shape are obscure
         except Invalid as halt:
             text = halt.args[0].format(point=show(x), state_space=types.SimpleNamespace(cloud=cloud))
             raise ValueError(text) from None

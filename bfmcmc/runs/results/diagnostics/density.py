@@ -12,7 +12,7 @@ from ....core.findings import PROBED, Finding, Kind
 from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
 from .evaluator import RunEvaluator
-from .integers import unvisited_neighbour
+from .integers import spread_out, unvisited_neighbour
 from .missed_mass import missed_mass
 from .precision import lost_precision
 from .tails import heavy_tail
@@ -120,8 +120,9 @@ def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
         yield lost_precision(run, evaluator)
         yield _rounding(run, evaluator)
     varying = np.flatnonzero(~run.problem.constraints.fixed).tolist()
-    rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
     yield from (unvisited_neighbour(run, evaluator, index) for index in varying)
+    run = spread_out(run, np.random.default_rng(0))
+    rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
     yield from (_cut_angle(run, evaluator, index) for index in varying)
     yield from (heavy_tail(run, evaluator, index, row) for index, row in rows.items())
     yield missed_mass(run, evaluator, rows)

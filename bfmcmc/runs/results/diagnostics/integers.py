@@ -1,9 +1,10 @@
-"""An integer that keeps to one value, as an indicator does when the data leave no doubt.
+"""What the checks must know of integers.
 
-ESS and R-hat say nothing of it, and would only raise a false alarm. The density at its neighbours tells instead whether
-the chains should have gone there.
+One may keep to a single value, as an indicator does when the data leave no doubt. ESS and R-hat say nothing of it, and
+would only raise a false alarm. The density at its neighbours tells instead whether the chains should have gone there.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -16,6 +17,16 @@ from .evaluator import RunEvaluator
 RARE = 0.01  # of each chain's draws; so few elsewhere cannot move the mean by much
 TELLING_ODDS = 0.1  # of a neighbour, which are well above what RARE allows
 PROBES = 5  # draws; the median of their odds errs low, so a warning is seldom false
+
+
+def spread_out(run: Record, rng: np.random.Generator) -> Record:
+    """With each whole number put anywhere in its unit interval, so that the draws follow a density again."""
+    support = run.problem.constraints
+    if not len(indices := np.flatnonzero(support.integer & ~support.fixed)):
+        return run
+    draws = run.trace.draws.copy()
+    draws[:, :, indices] += rng.uniform(-0.5, 0.5, (*draws.shape[:2], len(indices)))
+    return dataclasses.replace(run, trace=run.trace._replace(draws=draws))
 
 
 def is_settled(draws: np.ndarray, support: Constraints, index: int) -> bool:

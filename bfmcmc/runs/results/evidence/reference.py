@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ....automatic.mixture import Mixture
+from ..diagnostics.integers import spread_out
 from ..record import Record
 from .drawn_fit import fitted_to, gain
 
@@ -59,9 +60,7 @@ def reference_for(run: Record, rng: np.random.Generator) -> Reference:
     support = run.problem.constraints
     stride = math.ceil(run.log_density.size / MOST_DRAWS)
     heights = run.log_density[:, ::stride]
-    values = run.draws[:, ::stride, support.free]
-    # A whole number stands for its unit interval, over which the target is flat.
-    values = values + support.integer[support.free] * rng.uniform(-0.5, 0.5, values.shape)
+    values = spread_out(run, rng).draws[:, ::stride, support.free]
 
     stored = None
     if law := _warm_ups_fit(run):

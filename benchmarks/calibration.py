@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018) of the three ways in, and of mistakes that it must catch.
+"""Simulation-based calibration (Talts et al. 2018) of every way in, and of mistakes that it must catch.
 
 Draw a parameter from its prior and data from the model, then sample. The parameter's rank among the draws is uniform
 if the sampler is exact.
@@ -18,10 +18,12 @@ from scipy import stats
 import bfmcmc as bf
 from pipeline.routes.diffusion import sine_path
 
+from . import hidden_calibration
 from .tables import markdown
 
 PAGE = "intractable.md"
-DATA_SETS, RANKS = 500, 10
+DATA_SETS, RANKS = 500, hidden_calibration.RANKS
+HIDDEN_DATA_SETS = 200  # each takes a run, its paths and its evidence
 SPACING = 200  # steps between the draws that are ranked, many times the longest autocorrelation
 STEPS = SPACING * (RANKS - 1)
 OBSERVATIONS, LATENT_DRAWS = 10, 4
@@ -131,15 +133,26 @@ TRIALS: dict[tuple[str, str], Callable[[np.random.Generator], tuple[float, np.nd
 }
 
 
+def _row(model: str, sampler: str, ranks: Any) -> dict[str, Any]:
+    counts = np.bincount(ranks, minlength=RANKS)
+    print(row := {"model": model, "sampler": sampler, "counts": counts, "p": stats.chisquare(counts).pvalue})
+    return row
+
+
+def hidden_processes() -> Iterator[dict[str, Any]]:
+    for number, (model, trial) in enumerate(hidden_calibration.TRIALS.items(), len(TRIALS)):
+        ranks = pd.DataFrame([trial(np.random.default_rng([number, data_set])) for data_set in range(HIDDEN_DATA_SETS)])
+        yield from (_row(model, sampler, ranks[sampler]) for sampler in ranks)
+
+
 def measure() -> Iterator[dict[str, Any]]:
     for number, ((model, sampler), trial) in enumerate(TRIALS.items()):
         ranks = []
         for data_set in range(DATA_SETS):
             truth, draws = trial(np.random.default_rng([number, data_set]))
             ranks.append(np.sum(draws[SPACING - 1 :: SPACING] < truth))
-        counts = np.bincount(ranks, minlength=RANKS)
-        print(row := {"model": model, "sampler": sampler, "counts": counts, "p": stats.chisquare(counts).pvalue})
-        yield row
+        yield _row(model, sampler, ranks)
+    yield from hidden_processes()
 
 
 def table(rows: pd.DataFrame) -> str:

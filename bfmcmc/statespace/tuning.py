@@ -34,12 +34,14 @@ PLACES = 16  # where the noise is measured
 REPEATS = 4  # filters at each, which give the variance to about 20%; the cost is flat that near its least
 SWEEPS_BETWEEN = 6
 MOST_CHANGE = 4  # of the count, from one measurement
+LEAST_CHANGE = 1.3  # a smaller one is within the error
 TRUSTED_CHANGE = 2  # a larger one is measured again
 MOST_ROUNDS = 8
 SURVIVAL_TRIES = 4
 MOST_ZEROS = 200  # in a row, at the chain's point
 BURN_IN = 20  # sweeps for each stretch in the series, in which new seeds take on their stationary law
 MOST_SLOWING = 30  # by the noise; a plain filter's is this at an sd of 1.9
+MOST_COLLAPSES = 0.75  # of the filters; the cheapest count may leave half
 
 
 def first_count(process: Process) -> int:
@@ -77,6 +79,7 @@ class Tuner:
 
     def conclude(self) -> Generator[None, None, Report]:
         found, choice = yield from self._tune()
+        yield from self._sweeps(BURN_IN * math.ceil(found.steps / choice.renewed))
         chosen = "has" if self.fixed else "needs"
         if choice.renewed < found.steps:
             seeds = f"A proposal renews the seeds of {choice.renewed:,} of its {found.steps:,} time steps"
@@ -86,21 +89,24 @@ class Tuner:
             f"The filter {chosen} {choice.particles:,} particles, and the log of its estimate has an sd of "
             f"{math.sqrt(self.own.variance):.2g}. {seeds}."
         )
-        return Report([note], [self._too_noisy(found)] if choice.slowing > MOST_SLOWING else [])
+        is_too_noisy = choice.slowing > MOST_SLOWING or len(self.collapses) > MOST_COLLAPSES * PLACES * REPEATS
+        return Report([note], [self._too_noisy(found)] if is_too_noisy else [])
 
     def _tune(self) -> Generator[None, None, tuple[noise.Noise, noise.Choice]]:
+        own = self.own
         for _ in range(MOST_ROUNDS):
             found = yield from self._measure()
             choice = noise.cheapest(found, self._counts_near(found.particles), self.overhead)
-            self.own.renewed = choice.renewed
-            self.own.variance = found.whole * found.particles / choice.particles
+            change = max(choice.particles / found.particles, found.particles / choice.particles)
+            if change < LEAST_CHANGE:
+                choice = noise.cheapest(found, np.array([found.particles]), self.overhead)
+            own.renewed = choice.renewed
+            own.variance = found.whole * found.particles / choice.particles
             resize(self.cloud, choice.particles)
-            if max(choice.particles / found.particles, found.particles / choice.particles) <= TRUSTED_CHANGE:
-                break
             self._stand()
-        self.own.approximate = False
-        self._stand()
-        yield from self._sweeps(BURN_IN * math.ceil(found.steps / choice.renewed))
+            if change <= TRUSTED_CHANGE:
+                break
+        own.approximate = False
         return found, choice
 
     def _counts_near(self, count: int) -> np.ndarray:
@@ -162,7 +168,7 @@ class Tuner:
             time = np.bincount(self.collapses).argmax()
             share = len(self.collapses) / (PLACES * REPEATS)
             text += f" It collapsed in {share:.0%} of its tries, most often at time step {time}."
-        best = noise.cheapest(found, COUNTS, self.overhead).count
+        best = noise.cheapest(found, COUNTS, self.overhead).particles
         if best <= self.lone.most_count:
             return f"{text} More particles would help: about {best:,} or more. Without `particles`, warm-up chooses."
         return (

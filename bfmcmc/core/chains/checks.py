@@ -36,12 +36,15 @@ def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> 
     _warn_of_faulty_binomial(problem)
     if violation := problem.constraints.violation(point):
         raise ValueError(f"the start {arguments.show(point)} is outside the support: {violation}. Start inside it")
-    for attempt in range(MOST_ZERO_ESTIMATES if problem.model.is_estimated else 1):
+    attempts = getattr(problem.model.log_density, "most_zero_estimates", MOST_ZERO_ESTIMATES)
+    for attempt in range(attempts if problem.model.is_estimated else 1):
         if (value := problem.model.at(point, seed=[seed, attempt])) != -np.inf:
             break
     if not np.isfinite(value):
         if is_compiled(problem.model.density) and np.isfinite(problem.model.at(point, beyond=0.5)):
             raise IndexError(f"log_density reads past the start's {len(point)} coordinate(s); give a longer start")
+        if hasattr(given := problem.model.log_density, "why_zero"):  # a kind of target that can say more
+            raise ValueError(given.why_zero(point, problem.model.data))
         name = "log_estimate" if problem.model.is_estimated else "log_density"
         raise ValueError(f"{name} is {value} at the start {arguments.show(point)}; start where it is finite")
     return value

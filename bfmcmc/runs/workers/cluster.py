@@ -30,6 +30,7 @@ QUIET_SECONDS = 3  # without a worker, before saying so
 DESERTED_SECONDS = 30  # without the workers that it had; Dask gives up on its own after 15
 WATCH_SECONDS = 0.1
 TASK_SECONDS = 2.0
+GONE = object()  # a result whose worker left before it was fetched
 LOST = "the Dask scheduler was lost or restarted, or its client was closed. Go on with another, or on local threads"
 DESERTED = (
     "the Dask cluster has lost all its workers, and none has joined for {seconds:.0f} s. Go on when it has some, or on "
@@ -118,25 +119,27 @@ def submit(client: Any, function: Callable[..., Any], shared: Any, argument: Any
     return client.submit(_self_contained(_stoppable, function, argument), shared, pure=False)
 
 
-async def _answer(client: Any, ask: Callable[[], Any]) -> Any:
-    """Dask would wait for a lost scheduler to come back, and go on retrying."""
+async def _answer(client: Any, ask: Callable[[], Any], is_due: Callable[[], bool]) -> Any:
+    """Dask would wait for ever for a lost scheduler to come back, or for a lost result to be computed again."""
     import asyncio
 
     asked = asyncio.ensure_future(ask())
     try:
         while not asked.done():
             _require_running(client)
+            if not is_due():
+                return GONE
             await asyncio.wait([asked], timeout=WATCH_SECONDS)
         return asked.result()
     finally:
         asked.cancel()
 
 
-def _ask(client: Any, method: Callable[..., Any], *arguments: Any) -> Any:
+def _ask(client: Any, method: Callable[..., Any], *arguments: Any, is_due: Callable[[], bool] = lambda: True) -> Any:
     from concurrent.futures import CancelledError
 
     try:
-        return client.sync(_answer, client, lambda: method(*arguments, asynchronous=True))
+        return client.sync(_answer, client, lambda: method(*arguments, asynchronous=True), is_due)
     except (OSError, CancelledError) as error:
         raise ConnectionError(LOST) from error
     except ImportError as error:
@@ -166,9 +169,10 @@ def as_finished(client: Any, pending: dict[Any, Any], report: Callable[[], None]
             if client.status != "running" or any(future.cancelled() for future in pending):
                 raise ConnectionError(LOST)
             for future in [future for future in pending if future.done()]:
-                if isinstance(result := _ask(client, client.gather, future), Failure):
+                if isinstance(result := _ask(client, client.gather, future, is_due=future.done), Failure):
                     raise result.rebuilt()
-                yield pending.pop(future), result
+                if result is not GONE:
+                    yield pending.pop(future), result
             report()
             if (now := time.monotonic()) > last_asked + 1:
                 last_asked = now

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.supports import Box, Integer, Periodic, Support
+from ..core.supports import Box, Constraints, Integer, Periodic, Support
 from . import families
 
 CHECKED_QUANTILES = np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])  # where a compiled form must agree with SciPy
@@ -38,8 +38,10 @@ class Law:
         self.below = given.cdf
         self.above = given.ccdf if is_newer else given.sf
         self.lower, self.upper = self._bounds()
-        # A newer law has both methods, and a density that is infinite wherever it has mass.
-        self.is_integer = bool(given.pmf(self.quantile(0.5)) > 0) if is_newer else hasattr(given, "pmf")
+        with np.errstate(all="ignore"):
+            values = self.quantile(CHECKED_QUANTILES)
+            # Every newer law has a pmf. A discrete one is known by a density that is infinite wherever it has mass.
+            self.is_integer = bool(np.isposinf(given.logpdf(values)).all()) if is_newer else hasattr(given, "pmf")
         self.log_density = given.logpmf if self.is_integer else given.logpdf
         self.is_periodic = False
         if (description := families.described(given)) and description[0] == "vonmises":
@@ -49,7 +51,6 @@ class Law:
             self.upper = centre + math.pi * scale
 
         with np.errstate(all="ignore"):
-            values = self.quantile(CHECKED_QUANTILES)
             levels = self.log_density(values)
         listed = np.append(values, getattr(getattr(given, "dist", None), "xk", []))
         if self.is_integer and (listed != np.round(listed)).any():
@@ -57,13 +58,15 @@ class Law:
         self.row = families.row_of(given, values[np.isfinite(levels)], levels[np.isfinite(levels)])
 
     def _bounds(self) -> tuple[float, float]:
-        lower, upper = self.given.support()
-        if np.ndim(lower) or np.ndim(upper) or np.ndim(self.quantile(0.5)):
+        with np.errstate(all="ignore"):
+            lower, upper = self.given.support()
+            median = self.quantile(0.5)
+        if np.ndim(lower) or np.ndim(upper) or np.ndim(median):
             raise ValueError(
                 f"the prior of {self.name!r} has an array of parameters. Give each number a name and a law of its own, "
                 "as in {f'b{i}': stats.norm(0, 1) for i in range(5)}"
             )
-        if not lower <= upper:
+        if not (lower <= upper and np.isfinite(median)):
             raise ValueError(f"the prior of {self.name!r} has parameters that its family does not allow")
         return float(lower), float(upper)
 
@@ -99,6 +102,17 @@ class Prior:
         integers = [i for i, law in enumerate(self.laws) if law.is_integer]
         return support & Integer(integers) if integers else support
 
+    def require_fitting(self, support: Constraints) -> None:
+        """`support` is the further one that the user gave."""
+        for i, law in enumerate(self.laws):
+            if support.integer[i] and not law.is_integer:
+                raise ValueError(f"{law.name!r} is an integer, but its prior is continuous. Give it a discrete law")
+            if support.lower[i] > law.upper or support.upper[i] < law.lower:
+                raise ValueError(
+                    f"the support holds none of the prior of {law.name!r}, which runs from {law.lower:g} to "
+                    f"{law.upper:g}"
+                )
+
     def log_density(self, point: np.ndarray) -> float:
         """At a point within the support."""
         rest = sum(float(self.laws[i].log_density(point[i])) for i in self.uncompiled)
@@ -123,6 +137,8 @@ class Prior:
 
     def require_start(self, point: np.ndarray) -> None:
         for law, value in zip(self.laws, point, strict=True):
+            if law.is_integer and value % 1:
+                continue  # the check of integers says so
             if not np.isfinite(level := law.log_density(value)):
                 raise ValueError(
                     f"the start of {law.name!r}, {value:g}, is outside its prior, whose density is "

@@ -24,7 +24,7 @@ DENSITIES = ("log_density", "block_log_density")
 NO_LAWS = np.empty((0, len(COLUMNS)))
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Wrapping:
     """Call it on a function of (x, ...). Only for a density does it hold the prior and the lattice's walls."""
 
@@ -46,7 +46,7 @@ class Wrapping:
         return self.prior.log_density(point) if self.prior else 0.0
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Wrapped:
     """The wrapper in plain Python."""
 

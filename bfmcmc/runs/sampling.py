@@ -157,9 +157,9 @@ def sample(
         if points is None:
             point = found_start(problem, np.random.default_rng(child.spawn(1)[0]))
         else:
-            require_whole_start(problem.constraints, points[chain], names)
             if laws:
                 laws.require_start(points[chain])
+            require_whole_start(problem.constraints, points[chain], names)
             point = settled(problem.constraints, points[chain])
         value = log_density_at_start(problem, point, child.generate_state(1).item())
         if not states and has_outputs:

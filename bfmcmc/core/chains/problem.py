@@ -167,7 +167,10 @@ def constraints_for(
     proposal: Proposal, prior: Any, dimension: int, starts: np.ndarray | None = None, names: list[str] | None = None
 ) -> Constraints:
     """Where a chain may go. `names` are for errors."""
-    support = proposal.support if prior is None else proposal.support & prior.support
+    support = proposal.support
+    if prior is not None:
+        prior.require_fitting(support.constraints(dimension))
+        support &= prior.support
     return solved(widened(support.constraints(dimension), names), starts)
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments import show
 from ..native.composing import compiled_if_all
 from ..native.jit import entry
 from .constraints import Constraints
@@ -132,5 +133,14 @@ def _of_whole_numbers(contains: Any, *lattice: tuple[float, ...]) -> Callable[..
 
 
 def require_whole_start(support: Constraints, point: np.ndarray, names: list[str]) -> None:
+    """The widened support would let it pass, or name bounds that the user never gave."""
     for i in np.flatnonzero(support.integer & (point != np.round(point))):
         raise ValueError(f"{names[i]!r} is an integer, so it cannot start at {point[i]}; give a whole number")
+    outside = f"the start {show(point)} is outside the support"
+    for i in np.flatnonzero(support.integer & ~support.periodic & (point != support.rounded(point))):
+        least, most = support.rounded(np.array([support.lower, support.upper]))[:, i]
+        raise ValueError(f"{outside}: {names[i]!r} is {point[i]:.0f}, and must be from {least:.0f} to {most:.0f}")
+    lattice = lattice_of(support)
+    for wall in lattice.walls[lattice.walls @ point > lattice.limits]:
+        involved = [names[i] for i in np.flatnonzero(wall)]
+        raise ValueError(f"{outside}: it breaks a linear constraint on {involved}. Start inside it")

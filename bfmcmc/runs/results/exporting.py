@@ -21,11 +21,12 @@ def to_arviz(run: Record, log_likelihood: Any, predictive: Any, observed: Any) -
     except ImportError:
         raise ImportError("to_arviz needs ArviZ: install bfmcmc with its [arviz] extra") from None
 
+    by_observation = _by_observation(run, log_likelihood, predictive, observed)
     groups = {
         "posterior": _posterior(run, moved=[log_likelihood, predictive]),
         "sample_stats": {"lp": (AXES, run.log_density), "loops": (AXES, run.loops)},
     }
-    groups |= _by_observation(run, log_likelihood, predictive, observed)
+    groups |= by_observation
     coords = {axis: np.arange(size) for axis, size in zip(AXES, run.log_density.shape, strict=True)}
     attrs = {"inference_library": "bfmcmc", "rule": repr(run.rule), "exact": int(run.exact)}
     datasets = {

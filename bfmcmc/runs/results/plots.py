@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .record import Record
 
@@ -12,6 +13,8 @@ from .record import Record
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 MOST_POINTS = 2_000
 MOST_PAIRED, MOST_PAIRED_DRAWS = 10, 40_000
+BINS = 40
+PAIR_BINS = 20
 PAIR_LEVELS = (0.5, 0.9)  # the shares of the draws inside the contours
 
 
@@ -53,13 +56,32 @@ def _chosen(run: Record, parameters: Any, default: list[str]) -> list[tuple[str,
     return [columns[name] for name in chosen]
 
 
+def _integers(run: Record) -> list[str]:
+    return [run.names[i] for i in np.flatnonzero(run.problem.constraints.integer)]
+
+
+def _edges(values: np.ndarray, bins: int, is_integer: bool) -> np.ndarray:
+    """Each bin of an integer holds the same count of whole numbers."""
+    if not is_integer:
+        return np.histogram_bin_edges(values, bins)
+    width = np.ceil((np.ptp(values) + 1) / bins)
+    return np.arange(values.min() - 0.5, values.max() + width, width)
+
+
+def _whole_ticks(*axes: Any) -> None:
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+
+
 def plot_pairs(run: Record, parameters: Any) -> Figure:
     try:
         from corner import corner
     except ImportError:
         raise ImportError("plot_pairs needs corner: install bfmcmc with its [plots] extra") from None
 
-    varying = [name for name, fixed in zip(run.names, run.problem.constraints.fixed, strict=True) if not fixed]
+    support = run.problem.constraints
+    is_still = support.fixed | (support.integer & (run.draws == run.draws[:1, :1]).all(axis=(0, 1)))
+    varying = [run.names[i] for i in np.flatnonzero(~is_still)]
     names, columns = zip(*_chosen(run, parameters, varying[:MOST_PAIRED]), strict=True)
     values = np.column_stack([chains.ravel() for chains in columns])
     if still := [name for name, spread in zip(names, np.ptp(values, axis=0), strict=True) if not spread]:
@@ -67,8 +89,19 @@ def plot_pairs(run: Record, parameters: Any) -> Figure:
     if len(values) < len(names):
         raise ValueError("there is nothing to plot: the run has fewer draws than parameters")
     shown = values[:: 1 + len(values) // MOST_PAIRED_DRAWS]
-    figure = corner(shown, color=COLOURS[0], levels=PAIR_LEVELS, smooth=1.0, plot_density=False, quiet=True)
+    is_integer = np.isin(names, _integers(run))
+    edges = [_edges(column, PAIR_BINS, whole) for column, whole in zip(shown.T, is_integer, strict=True)]
+    # An integer's draws are scattered over its unit interval, or they would hide each other.
+    shown = shown + is_integer * np.random.default_rng(0).uniform(-0.5, 0.5, shown.shape)
+    grid = {"bins": [len(own) - 1 for own in edges], "range": [(own[0], own[-1]) for own in edges]}
+    figure = corner(shown, color=COLOURS[0], levels=PAIR_LEVELS, smooth=1.0, plot_density=False, quiet=True, **grid)
     panels = np.reshape(figure.axes, (len(names), len(names)))
+    for number in np.flatnonzero(is_integer).tolist():
+        _whole_ticks(*(panel.xaxis for panel in panels[number:, number]))
+        _whole_ticks(*(panel.yaxis for panel in panels[number, :number]))
+        for panel in [*panels[number, :number], *panels[number + 1 :, number]]:
+            for contour in list(panel.collections):  # it would smooth across whole numbers
+                contour.remove()
     for number, name in enumerate(names):
         panels[-1, number].set_xlabel(name, parse_math=False)
         if number:
@@ -82,12 +115,14 @@ def plot_trace(run: Record, parameters: Any) -> Figure:
     figure, axes = _panels(len(chosen), 1.6)
     shown = np.arange(0, run.draws.shape[1], 1 + run.draws.shape[1] // MOST_POINTS)
     for (trace, histogram), (name, chains) in zip(axes, chosen, strict=True):
-        edges = np.histogram_bin_edges(chains, 40)
+        edges = _edges(chains, BINS, name in _integers(run))
         for number, chain in enumerate(chains):
             trace.plot(shown, chain[shown], linewidth=0.5, alpha=0.8)
             histogram.hist(chain, edges, density=True, histtype="step", label=f"chain {number}")
         trace.set_ylabel(name, parse_math=False)
         histogram.set_ylabel("density")
+        if name in _integers(run):
+            _whole_ticks(trace.yaxis, histogram.xaxis)
     axes[-1, 0].set_xlabel("draw")
     axes[-1, 1].set_xlabel("value")
     axes[0, 1].legend(frameon=False, fontsize="small")

@@ -21,6 +21,8 @@ PROBES = 4
 
 
 def lost_precision(run: Record, evaluator: RunEvaluator) -> Finding | None:
+    if not evaluator.has_density:  # a loaded run cannot ask its Region either
+        return None
     support = run.problem.constraints
     rng = np.random.default_rng(0)
     for probe in range(PROBES):

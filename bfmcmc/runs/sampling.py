@@ -25,9 +25,11 @@ from ..likelihoods.simulable import Simulable, unpacked, with_defaults
 from ..priors.laws import Prior
 from ..priors.posterior import as_sampled
 from ..proposals import Automatic, Blockwise, Proposal
+from .earlier import following, last_draws, own_support
 from .results import verdicts
 from .results.checkpoint import Checkpoint, stored_seed
 from .results.driving import KeptIfStopped, advance
+from .results.record import Record
 from .results.run import Run, run_class
 from .results.stopping import Goal
 from .results.warnings import Warner
@@ -72,8 +74,9 @@ def sample(
         log_density: takes a 1-D float array, then `data` if given, and returns a float. It may be
             plain Python, or compiled with `numba.njit` for speed. An `Estimate` or a `Truncated` model may stand
             in its place.
-        initial: one point, or one row per chain. A pandas index names the parameters. None finds a
-            start, if `prior`, the support, the proposal or `names` tells the number of coordinates.
+        initial: one point, or one row per chain. An earlier run gives its last draws and its fit, which saves
+            warm-up, and its names and support unless others are given. A pandas index names the parameters.
+            None finds a start, if `prior`, the support, the proposal or `names` tells the number of coordinates.
         proposal: by default one that fits itself. Or `TruncatedGaussian`, `RepellingAttracting`, `RandomWalk`,
             a Bactrian form or `CustomProposal`.
         rule: how proposals are accepted. By default `TwoCoin()`, or `Metropolis()` if the automatic proposal has
@@ -124,10 +127,18 @@ def sample(
     share = None if goal is None else goal.ess / chains
     draws = math.ceil(share) if share else DRAWS if draws is None else draws
     laws = None if prior is None else Prior(prior)
+    earlier = initial if isinstance(initial, Record) else None
+    states_support = support is not None or laws is not None or type(proposal.support) is not Support
+    if earlier:
+        initial = last_draws(earlier, chains)
+        names = earlier.names if names is None and not laws else names
+        support = support if states_support or isinstance(log_density, Simulable) else own_support(earlier)
     if laws:
         initial = laws.in_order(initial)
         names = _names_of_prior(laws, names)
     if isinstance(log_density, Simulable):
+        if vectorised:
+            raise ValueError(f"{type(log_density).__name__} takes one point at a time, so leave vectorised out")
         default, support, names = with_defaults(log_density, initial, support, names, proposal)
         initial = initial if laws else default  # the model's own may lie outside the prior
     given = {"block_log_density": block_log_density, "data": data, "target_coin": target_coin, "normaliser": normaliser}
@@ -145,6 +156,8 @@ def sample(
     names = _parameter_names(names, initial, dimension)
     rule = as_rule(rule)
     problem = define_problem(model, proposal, rule, dimension, blocks, warmup, thin, loop_cap, points, laws, names)
+    if earlier:
+        problem = following(earlier, problem, states_support or support is not None)
     given = as_sampled(given, problem, has_outputs)
     problem = dataclasses.replace(problem, model=_first_model(given, vectorised, has_outputs))
     if shared := [name for name in derived if name in names]:
@@ -164,7 +177,7 @@ def sample(
         value = log_density_at_start(problem, point, child.generate_state(1).item())
         if not states and has_outputs:
             density = given["log_density"]
-            problem = problem.with_density(density, measured(density, vectorised, derived, point, data))
+            problem = problem.with_density(density, measured(density, vectorised, derived, point, given["data"]))
         states.append(first_state(problem, point, value, child))
     states[0] = check_repeatable(problem, states)
     warner = Warner(depth=1)

@@ -17,7 +17,7 @@ from ..supports import Constraints
 from ..supports.equalities import solved
 from ..supports.integers import widened
 from .intractable import Intractable
-from .outputs import AdaptedDensity, Outputs
+from .outputs import Outputs, adapted
 from .parts import Proposal, Rule
 from .state import Trace
 
@@ -107,7 +107,7 @@ class Problem:
     def with_density(self, function: Any, outputs: Outputs) -> "Problem":
         """`function` is the user's own, which takes and returns what `outputs` says."""
         assert self.model is not None
-        model = dataclasses.replace(self.model, log_density=AdaptedDensity(function, outputs))
+        model = dataclasses.replace(self.model, log_density=adapted(function, outputs))
         return dataclasses.replace(self, model=model, outputs=outputs)
 
     @property

@@ -22,6 +22,7 @@ class Record:
     skipped: int = 0  # earlier draws that `extend(keep=False)` let go
     missing: tuple[str, ...] = ()  # arguments that a file cannot hold, until `extend` gets them again
     stopped: bool = False  # by an error or Ctrl-C
+    goal: int | None = None  # the ESS that it was asked for, if it has reached that
 
     @property
     def draws(self) -> np.ndarray:
@@ -90,7 +91,8 @@ class Record:
     @property
     def exact(self) -> bool:
         """Whether the target is the chains' stationary law. It does not say that they have converged."""
-        return self.rule.exact and bool(self.states[0].likelihood.get("exact", True))
+        is_cut = any(state.likelihood.get("given_up", 0) for state in self.states)  # where nothing could be simulated
+        return self.rule.exact and bool(self.states[0].likelihood.get("exact", True)) and not is_cut
 
     @property
     def has_density(self) -> bool:

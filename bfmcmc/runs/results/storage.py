@@ -58,6 +58,7 @@ def dump(run: Record, file: BinaryIO, **extras: Any) -> None:
         "seed": run.seed,
         "lengths": run.lengths,
         "skipped": run.skipped,
+        "goal": run.goal,
         "missing": _arguments_left_out(run),
         "proposal": problem.proposal.stored_name(),
         "proposal_settings": problem.proposal.settings(),
@@ -151,6 +152,7 @@ def _decode(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, 
         "states": states,
         "trace": trace,
         "missing": tuple(header["missing"]),
+        "goal": int(header["goal"]) if header.get("goal") else None,
     }
 
 

@@ -35,7 +35,8 @@ def survey(probe: Probe, scales: np.ndarray) -> Iterator[None]:
     values = lower + widths * shares
 
     height = probe.at_one(here)
-    is_on_plateau = height != 0 and probe.at_one(here + NUDGE * (values[0] - here)) == height  # 0 is a uniform law's
+    should_slope = height != 0 and (bounded & ~probe.is_integer).any()  # a level of 0 is a uniform law's
+    is_on_plateau = should_slope and probe.at_one(here + NUDGE * (values[0] - here)) == height
     floor = height if is_on_plateau else -np.inf
     wanted = 1 if is_on_plateau else min(POINTS_EACH * bounded.sum(), MOST_POINTS)
     heights = np.empty(0)

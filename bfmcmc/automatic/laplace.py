@@ -5,6 +5,7 @@ place of an inverse Hessian. So its differences always have the target's own sca
 slope has one entry for each axis, and a height is a log-density.
 
 Each step goes at most a few times as far as one that has already paid, so the climb asks for no absurd point.
+The density is flat between whole numbers, so a climb holds integer coordinates, and slices move them between climbs.
 """
 
 import math
@@ -73,6 +74,7 @@ class Climber:
         self.probe = probe
         self.rng = probe.rng
         self.on_log_scale = probe.transform.kinds == LOGARITHMIC
+        self.is_integer = probe.is_integer
         self.size = len(self.on_log_scale)
         # Walls that no transform removes repel, as a Jacobian would, so that the mode is inside.
         self.barrier = is_polytope(probe.parameters.walls)
@@ -90,7 +92,7 @@ class Climber:
     def summit(self, point: np.ndarray, axes: np.ndarray) -> Generator[None, None, Laplace | None]:
         """The mode above a point, or None if the climb finds no top with mass. It yields after each step."""
         top = None
-        first_reach = np.linalg.norm(axes, axis=0)
+        furthest = FURTHEST_SLICE * np.linalg.norm(axes, axis=0)
         for _ in range(MOST_CLIMBS):
             reach = GROWTH * np.linalg.norm(axes, axis=0)
             for steps, reached in enumerate(self.climb(point, axes, reach)):
@@ -100,7 +102,14 @@ class Climber:
                     break
             if top is None:
                 return None
-            axes, restart = self._examined(top)
+            stepped, smooth = self._split(top.factor.T)
+            smooth, restart = self._examined(top, smooth)
+            if restart is None and len(stepped):
+                middle, stepped = yield from self._sliced(top.centre, stepped, furthest, sweeps=1)
+                has_moved = (np.abs(middle - top.centre) > np.linalg.norm(stepped, axis=0))[self.is_integer].any()
+                restart = middle if has_moved else None
+                top = top._replace(centre=middle)
+            axes = np.vstack([stepped, smooth])
             if restart is None:
                 break
             point = restart
@@ -112,7 +121,7 @@ class Climber:
         centre = top.centre
         log_mass, inside = self._log_mass(centre, axes)
         if inside < CLEAR_OF_WALLS:
-            centre, axes = yield from self._between_walls(centre, axes, FURTHEST_SLICE * first_reach)
+            centre, axes = yield from self._sliced(centre, axes, furthest, SLICE_SWEEPS)
             log_mass, _ = self._log_mass(centre, axes)
         return Laplace(centre, axes.T, top.height, log_mass) if log_mass > -math.inf else None
 
@@ -122,8 +131,11 @@ class Climber:
 
     def climb(self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray) -> Iterator[Laplace]:
         """Yields each point, and ends at the top. `reach` is how far the first step may take each coordinate."""
-        axes = axes.copy()
+        stepped, axes = self._split(axes)
         height = self.height(point)
+        if not len(axes) and height > -np.inf:
+            yield Laplace(point, stepped.T, height, math.nan)
+            return
         last_step = last_slope = None  # both along the axes
         while height > -np.inf:
             slope, curvature, met_a_wall = self._slopes(point, height, axes)
@@ -136,7 +148,7 @@ class Climber:
                 axes, slope = _conjugated(axes, slope, curvature, last_step, last_slope - slope)
             allowed = np.minimum(self.room(axes, WIDEST_LOG_SD), GROWTH / (np.abs(axes) / reach).max(axis=1))
             axes, slope = _rescaled(axes, slope, np.minimum(1, allowed))
-            yield Laplace(point, axes.T, height, math.nan)
+            yield Laplace(point, np.vstack([stepped, axes]).T, height, math.nan)
 
             gain = slope @ slope
             if gain < LEVEL:
@@ -151,6 +163,14 @@ class Climber:
             height = new_height
             last_step = length * slope
             last_slope = slope
+
+    def _split(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same Gaussian's axes: those that move integer coordinates, and those that hold them."""
+        count = self.is_integer.sum()
+        if not count:
+            return axes[:0], axes.copy()
+        turned = np.linalg.qr(axes[:, self.is_integer], mode="complete").Q.T @ axes
+        return turned[:count], turned[count:] * ~self.is_integer
 
     def _both_ways(self, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The heights as (ahead or behind, offset)."""
@@ -188,9 +208,8 @@ class Climber:
             length *= min(max(to_the_top, RETREAT), GROWTH)
         return best_length, best_height
 
-    def _examined(self, top: Laplace) -> tuple[np.ndarray, np.ndarray | None]:
+    def _examined(self, top: Laplace, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The Hessian's axes at the end of a climb, and the point from which to climb again if this is not the top."""
-        axes = top.factor.T
         derivatives = self._hessian(top.centre, top.height, axes)
         if derivatives is None:
             return axes, None
@@ -207,9 +226,9 @@ class Climber:
 
     def _hessian(self, point: np.ndarray, height: float, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The slope and minus the Hessian, on these axes."""
-        if self.size > LARGEST_HESSIAN:
+        if not 0 < len(axes) <= LARGEST_HESSIAN:
             return None
-        first, second = np.nonzero(np.tri(self.size, k=-1))
+        first, second = np.nonzero(np.tri(len(axes), k=-1))
         for step in DIFFERENCE, DIFFERENCE_BY_A_WALL:
             ahead, behind = self._both_ways(point, step * axes) - height
             hessian = np.diag(ahead + behind)
@@ -230,7 +249,7 @@ class Climber:
         """
         longest = np.minimum(sds, self.room(axes, WIDEST_LOG_SD))
         lengths = np.minimum(longest, GROWTH / 2)
-        untested = np.arange(self.size)
+        untested = np.arange(len(axes))
         for _ in range(MOST_RESIZES):
             offsets = lengths[untested, None] * axes[untested]
             heights = self._both_ways(point, offsets)
@@ -249,13 +268,13 @@ class Climber:
                 break
         return lengths, None
 
-    def _between_walls(
-        self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray
+    def _sliced(
+        self, point: np.ndarray, axes: np.ndarray, reach: np.ndarray, sweeps: int
     ) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
-        """A top against a wall says nothing of the mass's middle or width. So take those from a slice on each axis."""
+        """The mass's middle and its axes' lengths, from a slice on each. Differences fail at a wall, and on steps."""
         axes = axes.copy()
         level = self.height(point) - SLICE_DEPTH
-        for axis in list(axes) * SLICE_SWEEPS:
+        for axis in list(axes) * sweeps:
             longest = min(float(self.room(axis, WIDEST_LOG_SD)), 1 / (np.abs(axis) / reach).max())
             ahead, behind = (self._slice_end(point, sign * axis, level, longest) for sign in (1, -1))
             middle = point + (ahead - behind) / 2 * axis

@@ -48,6 +48,7 @@ MOST_OVERHEAD = 1.5  # of the windows' sweeps, over those that the kept chain wi
 SETTLED_SHIFT = 1.0
 FAR_OFF_SHIFT = 1.5
 MOST_GROWTH = 1e9  # of a coordinate's scale, beyond which the density is taken to have no finite integral
+MOST_CONDITION = 1e13  # likewise, of one direction's scale over another's; floats could hold no more
 
 
 class Mixing(NamedTuple):
@@ -77,6 +78,7 @@ class Windows:
         self.is_settled = False
 
     def run(self, trusts_fit: bool) -> Generator[None, None, Mixing]:
+        self._require_bounded_scales()
         self.parameters.step.learning = True
         if trusts_fit:
             yield from self.schedule.grow(self._measure, self.first, SHORTEST)
@@ -157,5 +159,8 @@ class Windows:
 
     def _require_bounded_scales(self) -> None:
         growth = self._scales() / self.first_scales
-        if growth.max() > MOST_GROWTH:
+        if (
+            growth.max() > MOST_GROWTH
+            or np.linalg.cond(self.state.local.factor / self._scales()[:, None]) > MOST_CONDITION
+        ):
             raise ValueError(NO_INTEGRAL.format(self.parameters.free[growth.argmax()]))

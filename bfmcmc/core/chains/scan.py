@@ -46,9 +46,12 @@ class Scan:
         home: np.ndarray,
         covariance: np.ndarray,
         bounds: tuple[np.ndarray, np.ndarray],
-        most_calls: int = MOST_CALLS,
+        most_calls: int,
+        integer: np.ndarray,
     ) -> None:
         self.log_density = log_density
+        self.integer = integer
+        self.heights: dict[bytes, float] = {}  # many points round to the same one, where a coordinate is an integer
         self.calls_left = most_calls
         self.sds = np.sqrt(np.diag(covariance))
         correlation = covariance / self.sds / self.sds[:, None]
@@ -66,9 +69,12 @@ class Scan:
     def site(self, point: np.ndarray) -> Site:
         if self.calls_left <= 0 or not ((self.floor <= point) & (point <= self.ceiling)).all():
             return Site(point, -math.inf)
-        self.calls_left -= 1
-        with np.errstate(all="ignore"):
-            height = float(self.log_density(point.copy()))
+        key = np.where(self.integer, np.floor(point + 0.5), point).tobytes()
+        if key not in self.heights:
+            self.calls_left -= 1
+            with np.errstate(all="ignore"):
+                self.heights[key] = float(self.log_density(point.copy()))
+        height = self.heights[key]
         return Site(point, height if math.isfinite(height) else -math.inf)
 
     def moved(self, point: np.ndarray, index: int, value: float) -> Site:
@@ -92,11 +98,11 @@ class Scan:
                 distance += min((growth - 1) * distance, longest)
             yield centre + np.sign(end - centre) * np.array([*distances, room] if distances else [])
 
-    def lobe(self, index: int, points: int = OUTLINE) -> float | None:
+    def lobe(self, index: int, points: int = OUTLINE, is_integer: bool = False) -> float | None:
         """The mode's half-width at half the depth of its surroundings, or None if the density falls steadily."""
         centre = self.home.point[index]
         span = self.upper[index] - self.lower[index]
-        stepped = self._is_stepped(index)
+        stepped = not is_integer and self._is_stepped(index)
         sides = list(self.outward(index, min(3 * self.widths[index], span / OUTLINE if stepped else span), points))
         depths = [self.depths(index, values) for values in sides]
         with np.errstate(invalid="ignore"):
@@ -133,8 +139,9 @@ class Scan:
             errors = np.convolve(np.pad(np.abs(depths[1:-1] - between), 6, "reflect"), np.ones(12) / 12, "valid")
             rough = errors > self._least_rise(depths[1:]) / 4
             split = rough & ((gaps > lobe) | ((errors > UNRESOLVED * spread) & (gaps > lobe / 64) & (spread > 0)))
+            split &= (gaps > 1 / 2) | ~self.integer[index]
             if not split.any() or self.calls_left <= kept:
-                if (rough & (gaps > 3 * lobe)).any():
+                if (rough & (gaps > max(3 * lobe, self.integer[index]))).any():
                     self.unresolved.append(index)
                 return values, depths
             at = np.flatnonzero(split)
@@ -230,12 +237,14 @@ def other_peaks(
     bounds: tuple[np.ndarray, np.ndarray],
     most_calls: int = MOST_CALLS,
     points: int = OUTLINE,
+    integer: np.ndarray | None = None,
 ) -> list[Site]:
     """The tops of other modes along each coordinate that has both bounds, highest first."""
     if not len(bounded := np.flatnonzero(np.isfinite(bounds).all(axis=0))):
         return []
-    scan = Scan(log_density, home, covariance, bounds, most_calls)
+    integer = np.zeros(len(home), bool) if integer is None else integer
+    scan = Scan(log_density, home, covariance, bounds, most_calls, integer)
     if scan.home.height == -math.inf:
         return []
-    lobes = {index: lobe for index in bounded.tolist() if (lobe := scan.lobe(index, points))}
+    lobes = {index: lobe for index in bounded.tolist() if (lobe := scan.lobe(index, points, integer[index]))}
     return sorted((site for item in lobes.items() for site in scan.peaks(*item)), key=_height, reverse=True)

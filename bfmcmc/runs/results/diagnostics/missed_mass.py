@@ -162,7 +162,9 @@ def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row], nois
     if not 0 < np.diag(covariance).min() <= np.diag(covariance).max() < np.inf:
         return None
     allowance = int(np.clip(SHARE_OF_CALLS * run.density_calls.sum(), LEAST_CALLS, MOST_CALLS))
-    scan = Scan(evaluator.at, home, covariance, (support.lower[free], support.upper[free]), GRID_CALLS)
+    scan = Scan(
+        evaluator.at, home, covariance, (support.lower[free], support.upper[free]), GRID_CALLS, support.integer[free]
+    )
     scan.noise = noise
     survey = Survey(
         run, evaluator, scan, run.draws[:, :, free].reshape(-1, len(free)) if stride < 50 else thinned, inside

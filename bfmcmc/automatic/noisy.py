@@ -1,113 +1,72 @@
-"""The automatic warm-up for a target with no exact density. It learns from draws alone.
+"""The automatic warm-up for a target with no exact density.
 
-1. Climb to the modes if there is a simulator (noisy_scoring.py), and otherwise find each coordinate's scale.
-2. Refit after each window of the chain (core/chains/schedule.py), until the draws are enough and move the fit little.
+1. Find the modes. A simulator climbs by Fisher scoring (noisy_scoring.py). An estimate or coins that are smooth under
+   common random numbers get the density's own search and fit (search.py). Otherwise the chain itself climbs, from the
+   starts and from any leads (leads.py).
+2. Refit to windows of the chain (noisy_windows.py), unless the fit came from values with little noise.
 
 The likelihood may steer these draws by an approximation. If it can then turn exact, the windows run once more.
 """
 
-import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 import numpy as np
 
 from ..core.chains.engine import Engine
 from ..core.chains.evaluator import ChainEvaluator
-from ..core.chains.schedule import Schedule, Verdict
-from ..core.chains.state import Fit, Tuning
-from ..likelihoods import Simulator
+from ..core.chains.failures import may_pass_over
+from ..core.chains.schedule import Schedule
+from ..core.chains.state import Fit
+from ..likelihoods.stand_in import StandIn
 from . import warnings
-from .first_fit import gaussian_at_chain
-from .moments import Gaussian, autocorrelation_times
-from .move_weights import best_local_scale
-from .moves import STEP_SIZE, TRAVELLED, TRIED
-from .noisy_scoring import Scoring
-from .parameters import FAR_REACHING, GUARDS, LOCAL, AutomaticParameters, table_of_moves
+from .earlier import state_from
+from .first_fit import LEAST_WEIGHT, SCALE_IN_SDS, gaussian_at_chain
+from .leads import Landscape
+from .moments import Gaussian
+from .noisy_scoring import NEGLIGIBLE, climb_by_scoring
+from .noisy_windows import NoisyWindows
+from .parameters import AutomaticParameters
 from .plan import Plan, whole_thinning
-from .scales import find_scales, require_finite_reach, step_inside
+from .probing import Probe
+from .scales import find_scales, step_inside
+from .search import fit_to_density
 from .state import AdaptationState
-from .unconstraining import Chart, unconstrain_draws
+from .unconstraining import constrain_all, unconstrain_all
 
-# Windows, in sweeps. They are short, since a step is dear.
-FIRST_WINDOW = 60
-FIRST_WINDOW_EACH = 30  # more for each coordinate
-GROWTH = 1.6
-MOST_RESTARTS = 60
-MOST_ROWS = 4_000  # of a window; a longer one is thinned
-SLICE = 10  # between two chances to pause
+PROBING_SHARE = 1 / 2  # of the budget that is left, for the search
 MOST_FAILURES = 30  # in the windows; so many near the mass would stop the kept chain too
+TRUSTED_NOISE = 0.5  # between two draws; it shifts a fit by about a quarter of an sd
+WEIGHED_DRAWS = 4  # at which that noise, or a mode's height, is measured
+MOST_CLIMBS = 6  # by the chain, after the first
+THINNED_TIME = 8  # a step is dear, and thinning to this wastes under 3% of it
 
 # The effective draws that settle a fit. Noise forces short steps, which forgive a rough one.
 ENOUGH = 30
 ENOUGH_EACH = 10  # more for each coordinate
 EXACT_FACTOR = 2  # times as many, for an estimate; its best steps are long, and those need a closer fit
 
-# The fit.
-WIDER = 1.1  # than the draws; under noise a fit that is 15% too narrow costs far more than one that is 20% too wide
-NARROWING = 6.0  # a window of n effective draws spans less than the target, by about this over n in variance
-SETTLED_SHIFT = 0.5  # how far a refit moved, in log sd
-FAR_OFF_SHIFT = 1.0
-
-# The moves.
-FIRST_WALK = 2.0  # in sd, over the root of the dimension; a little shorter than is best without noise
-EXPLORING = 0.02  # the least share of every move in warm-up
-GUARDING = 0.015  # and of the safe moves after it
-PREFERENCE = 8  # the power of a move's mean squared jump that sets its share
-PRIOR_TRIES = 10  # added to each move's at half the mean jump, so that one that was seldom tried is not written off
-LONGEST_MOVE = 4.0  # in sd, with a simulator; an exchange so long is hardly ever accepted
-WIDEST_WALK = 1.2  # likewise, for the local move's scale
-THINNED_TIME = 8  # a step is dear, and thinning to this wastes under 3% of it
-
 
 def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
-    parameters = AutomaticParameters.of(trial)
-    schedule = Schedule(trial)
-    evaluator = ChainEvaluator(trial)
-
     for part in trial.intractable:
         yield from part.before_warm_up(trial, trial.handlings[part.name])
-    step_inside(evaluator)
-    gaussians = yield from _climb(schedule, evaluator)
-    if not gaussians:
-        scales, _ = yield from find_scales(schedule, least_rounds=2)
-        gaussians = [gaussian_at_chain(trial, scales)]
+    search = _Search(trial, plan)
+    windows = yield from search.run()
 
-    schedule.most_failures = trial.target.failures + MOST_FAILURES
-    windows = NoisyWindows(schedule, AdaptationState(parameters, gaussians, np.ones(len(gaussians))))
-    enough = ENOUGH + ENOUGH_EACH * len(parameters.free)
-    yield from windows.run(enough)
+    search.schedule.most_failures = trial.target.failures + MOST_FAILURES
+    if not windows.is_settled:
+        yield from windows.run(search.enough)
     if (yield from _becomes_exact(trial)):  # an approximate chain forgives a poor fit, which an exact one does not
-        yield from windows.run(EXACT_FACTOR * enough)
-
+        yield from windows.run(EXACT_FACTOR * search.enough)
     windows.install(exploring=0)
-    tuning = parameters.tuning()
-    if Simulator.name in trial.handlings and not parameters.step.redraws:  # a redraw might never meet the limit
-        tuning |= _shorter_moves(tuning, windows.state)
 
     thin = min(whole_thinning(windows.time / THINNED_TIME), plan.most_thin) or trial.problem.thin
-    thinning = f", and keeps one draw in {thin} sweeps" if thin > 1 else ""
-    note = f"Warm-up fitted the proposal in {schedule.spent:,} sweeps{thinning}."
-    return Fit(tuning, thin, [note], [] if windows.is_settled else [warnings.UNSETTLED])
-
-
-def _climb(schedule: Schedule, evaluator: ChainEvaluator) -> Generator[None, None, list[Gaussian]]:
-    """Only a simulator gives a gradient. The chain moves to one of the modes, so that R-hat can compare them."""
-    model = evaluator.model
-    if not isinstance(model.normaliser, Simulator) or model.target_coin or model.is_estimated:
-        return []
-    scoring = Scoring(evaluator, model.normaliser)
-    first_chart = Chart.of(scoring.transform)
-    for _ in scoring.search():
-        schedule.spent += 1  # a simulation costs what a sweep does
-        yield
-        if schedule.spent >= schedule.budget // 2:
-            break
-
-    modes = scoring.modes()
-    if modes and scoring.move_chain(modes[schedule.engine.rng.integers(len(modes))].centre):
-        return modes
-    first_chart.apply(scoring.transform)
-    return []
+    modes = len(windows.state.gaussians)
+    note = (
+        f"Warm-up fitted the proposal{f' to {modes} modes' * (modes > 1)} in {search.schedule.spent:,} sweeps"
+        f"{f', and keeps one draw in {thin} sweeps' * (thin > 1)}."
+    )
+    findings = [warnings.TOO_MANY_MODES] * search.is_cut_short + [warnings.UNSETTLED] * (not windows.is_settled)
+    return Fit(windows.parameters.tuning(), thin, [note], findings, search.starts(windows.state))
 
 
 def _becomes_exact(trial: Engine) -> Generator[None, None, bool]:
@@ -117,77 +76,117 @@ def _becomes_exact(trial: Engine) -> Generator[None, None, bool]:
     return not all(handling.approximate for handling in trial.handlings.values())
 
 
-def _shorter_moves(tuning: Tuning, state: AdaptationState) -> Tuning:
-    """A simulator may never finish at a point far from the posterior. Each limit holds for the way back too."""
-    reach = LONGEST_MOVE * state.widest_sds + state.between_modes
-    moves = tuning["moves"].copy()
-    moves[LOCAL, STEP_SIZE] *= min(1, WIDEST_WALK / moves[LOCAL, STEP_SIZE].max())
-    longest = np.where(state.parameters.periodic, np.inf, np.minimum(tuning["longest"], reach))
-    return {"moves": moves, "longest": longest}
+class _Search:
+    """`values` are the user's free coordinates."""
 
+    def __init__(self, trial: Engine, plan: Plan) -> None:
+        self.trial = trial
+        self.plan = plan
+        self.schedule = Schedule(trial)
+        self.evaluator = ChainEvaluator(trial)
+        self.parameters = AutomaticParameters.of(trial)
+        self.transform = self.parameters.transform
+        self.enough = ENOUGH + ENOUGH_EACH * len(self.parameters.free)
+        starts = trial.start.point[None] if plan.starts is None else plan.starts
+        self.users_starts = np.unique(starts[:, self.parameters.free], axis=0)
+        self.is_cut_short = False
 
-class NoisyWindows:
-    """Each window is too short to say much, so once the chain has arrived they pool their draws and their scores."""
+    @property
+    def position(self) -> np.ndarray:
+        return self.trial.point[self.parameters.free]
 
-    def __init__(self, schedule: Schedule, state: AdaptationState) -> None:
-        self.schedule = schedule
-        self.state = state
-        self.parameters = state.parameters
-        self.size = len(self.parameters.free)
-        self.local_scale = FIRST_WALK / math.sqrt(self.size)
-        self.weights = np.ones(len(self.parameters.step.moves))
-        self.scores = np.zeros((len(self.weights), 2))  # (move, TRIED or TRAVELLED)
+    def run(self) -> Generator[None, None, NoisyWindows]:
+        """Windows that hold the first fit. They are settled if the chain had to run them to find it."""
+        step_inside(self.evaluator)
+        if self.plan.earlier:
+            return NoisyWindows(self.schedule, state_from(self.parameters, self.plan.earlier, self.trial.rng))
+        if state := (yield from climb_by_scoring(self.schedule, self.evaluator, self.users_starts)):
+            return NoisyWindows(self.schedule, state)
 
-    def run(self, enough: int) -> Iterator[None]:
-        """Until there are that many effective draws. Those of an earlier run do not count."""
-        self.enough = enough
-        self.values = np.empty((0, self.size))
-        self.effective = 0.0
-        self.time = math.inf
-        self.is_settled = False
-        self.state.shift = math.inf
-        self.parameters.step.learning = True
-        first = max(FIRST_WINDOW + FIRST_WINDOW_EACH * self.size, enough)
-        return self.schedule.grow(self._refit, first, FIRST_WINDOW, MOST_RESTARTS)
+        scales, ranges = yield from find_scales(self.schedule, least_rounds=2)
+        if self.evaluator.model.normaliser is None and self.schedule.left:
+            stand_in = StandIn(self.trial)
+            if stand_in.is_smooth(self.position, scales / SCALE_IN_SDS):
+                return (yield from self._as_for_a_density(stand_in, scales, ranges))
 
-    def install(self, exploring: float) -> None:
-        """Give the step the latest fit and weights. Every move gets at least `exploring`."""
-        weights = self.weights / self.weights.sum() + exploring
-        weights[GUARDS] += GUARDING
-        tuning = self.state.tuning() | {"moves": table_of_moves(self.state.dof, self.local_scale, weights)}
-        tuning["log_scales"][..., 0] += math.log(WIDER)
-        self.parameters.use(tuning)
+        first = AdaptationState(self.parameters, [gaussian_at_chain(self.trial, scales)], np.ones(1))
+        home = NoisyWindows(self.schedule, first)
+        self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
+        yield from home.run(self.enough)
+        return (yield from self._with_other_modes(home)) if home.is_settled else home
 
-    def _refit(self, sweeps: int) -> Generator[None, None, Verdict]:
-        state = self.state
-        sweeps = min(sweeps, self.schedule.left)
-        self.install(EXPLORING)
-        trace = yield from self.schedule.window(sweeps, MOST_ROWS, SLICE)
-        latest = trace.draws[:, self.parameters.free]
-        require_finite_reach(self.schedule.engine, latest)
-        times = autocorrelation_times(unconstrain_draws(self.parameters.transform, latest))
-        self.time = np.sqrt(np.mean(times**2)) * sweeps / len(latest)
+    def _as_for_a_density(
+        self, stand_in: StandIn, scales: np.ndarray, ranges: np.ndarray
+    ) -> Generator[None, None, NoisyWindows]:
+        stood_at = self.trial.point.copy(), self.trial.target.log_density
+        allowance = int(PROBING_SHARE * self.schedule.left)
+        probe = Probe(stand_in, allowance, ranges, self.plan.starts)
+        found = yield from fit_to_density(probe, scales, self.plan.ess or self.plan.draws / THINNED_TIME)
+        self.schedule.spent += allowance - probe.calls_left
+        self.is_cut_short = found.is_cut_short
+        if not self.evaluator.move_chain(self.position):  # the search left the stand-in's value there
+            self.trial.put(*stood_at)
+        windows = NoisyWindows(self.schedule, found.state)
+        if found.is_usable and stand_in.noise(self.trial.rng.choice(found.values, WEIGHED_DRAWS)) < TRUSTED_NOISE:
+            windows.trust(found.inefficiency)
+        return windows
 
-        has_arrived = state.shift < SETTLED_SHIFT
-        self._reweigh_moves(has_arrived)
-        if has_arrived:
-            self.values = np.vstack([self.values, latest])
-            self.effective += sweeps / self.time
-        else:
-            self.values = latest
-            self.effective = sweeps / self.time
-        state.learn(self.values, self.effective, may_condition=False)
-        state.widen(math.sqrt(1 + NARROWING / self.effective))
+    def _with_other_modes(self, home: NoisyWindows) -> Generator[None, None, NoisyWindows]:
+        stood_at = self.trial.point.copy(), self.trial.target.log_density
+        landscape = Landscape(StandIn(self.trial), home.state.local)
+        found = [home]
+        climbs = 0
+        starts = list(self.users_starts)
+        for number, lead in enumerate([*starts, *landscape.leads()]):
+            is_worthwhile = not landscape.is_known(lead) if number < len(starts) else landscape.is_apart(lead)
+            if is_worthwhile and climbs < MOST_CLIMBS and self.evaluator.move_chain(lead):
+                climbs += 1
+                if other := (yield from self._climb(landscape)):
+                    found.append(other)
+                    landscape.modes.append(other.state.local)
+        self.trial.put(*stood_at)
+        if len(found) == 1:
+            return home
 
-        self.is_settled = self.effective > self.enough and state.shift < SETTLED_SHIFT
-        return Verdict(is_done=self.is_settled, is_far_off=state.shift > FAR_OFF_SHIFT, growth=GROWTH)
+        log_masses = np.array([self._log_mass(landscape.stand_in, windows) for windows in found])
+        heavy = [k for k in np.argsort(-log_masses) if log_masses[k] >= log_masses.max() - NEGLIGIBLE]
+        self.evaluator.move_chain(found[heavy[0]].values[-1])
+        weights = np.exp(log_masses[heavy] - log_masses.max()) + LEAST_WEIGHT
+        state = AdaptationState(self.parameters, [found[k].state.gaussians[0] for k in heavy], weights)
+        return NoisyWindows(self.schedule, state)
 
-    def _reweigh_moves(self, pools: bool) -> None:
-        step = self.parameters.step
-        self.scores = self.scores * pools + step.scores
-        mean = self.scores[:, TRAVELLED].sum() / self.scores[:, TRIED].sum()
-        gains = (self.scores[:, TRAVELLED] + PRIOR_TRIES / 2 * mean) / (self.scores[:, TRIED] + PRIOR_TRIES)
-        if not pools:
-            self.local_scale = best_local_scale(step.moves, gains, self.local_scale)
-        gains[FAR_REACHING] = 0  # its long jumps are along the radius, which does little for the means
-        self.weights = (gains / gains.max()) ** PREFERENCE if mean > 0 else np.ones(len(gains))
+    def _climb(self, landscape: Landscape) -> Generator[None, None, NoisyWindows | None]:
+        """From where the chain stands, to a mode that is new. All modes share the first one's chart."""
+        self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
+        try:
+            scales, _ = yield from find_scales(self.schedule, least_rounds=2)
+            (centre,), (log_jacobians,) = unconstrain_all(self.transform, self.position[None])
+            if not (np.isfinite(log_jacobians).all() and landscape.is_apart(self.position)):
+                return None
+            sds = np.minimum(scales / np.exp(log_jacobians), np.where(log_jacobians, SCALE_IN_SDS, np.inf))
+            state = AdaptationState(self.parameters, [Gaussian(centre, np.diag(sds / SCALE_IN_SDS))], np.ones(1))
+            windows = NoisyWindows(self.schedule, state, keeps_chart=True)
+            yield from windows.run(self.enough // 2)
+        except Exception as error:  # a lead may lie where the model breaks down
+            if not may_pass_over(error, self.trial.halt):
+                raise
+            return None
+        return windows if windows.is_settled and not landscape.is_known(state.local.centre) else None
+
+    def _log_mass(self, stand_in: StandIn, windows: NoisyWindows) -> float:
+        """The mean height of its draws, plus the entropy of their Gaussian."""
+        values = self.trial.rng.choice(windows.values, 2 * WEIGHED_DRAWS)
+        heights = stand_in.at(values) + unconstrain_all(self.transform, values)[1].sum(axis=1)
+        finite = heights[np.isfinite(heights)]
+        log_volume = np.linalg.slogdet(windows.state.gaussians[0].factor)[1]
+        return float(finite.mean() + log_volume) if len(finite) else np.finfo(float).min
+
+    def starts(self, state: AdaptationState) -> np.ndarray | None:
+        """For the other chains: the modes in turn, so that R-hat shows if the chains cannot cross."""
+        others = 0 if self.plan.starts is None else len(self.plan.starts) - 1
+        if len(state.gaussians) == 1 or not others or not all(part.is_memoryless for part in self.trial.intractable):
+            return None
+        order = np.resize(np.argsort(-state.mixture_weights), others)
+        values, _ = constrain_all(self.transform, np.array([state.gaussians[k].centre for k in order]))
+        rows = np.column_stack([self.evaluator.support.completed(values), self.evaluator.at(values)])
+        return rows[np.isfinite(rows[:, -1])]

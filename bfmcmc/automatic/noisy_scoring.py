@@ -5,18 +5,24 @@ Gradients are finite differences, in the unconstrained coordinates. None of thes
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.chains.evaluator import ChainEvaluator
 from ..core.chains.failures import may_pass_over
+from ..core.chains.schedule import Schedule
+from ..likelihoods.logged import logged_row
 from ..likelihoods.simulator import Simulator
-from .laplace import LEAST_CURVATURE
+from ..likelihoods.stand_in import StandIn
+from .first_fit import LEAST_WEIGHT
+from .laplace import LEAST_CURVATURE, WIDEST_LOG_SD
+from .leads import Landscape
 from .moments import Gaussian
 from .parameters import AutomaticParameters
-from .unconstraining import LOGARITHMIC, PERIODIC, constrain_all, unconstrain_all
+from .state import AdaptationState
+from .unconstraining import LOGARITHMIC, PERIODIC, Chart, constrain_all, linearised, unconstrain_all
 
 MOST_COORDINATES = 100  # a gradient scores about three times their square in data sets
 
@@ -29,7 +35,9 @@ FINAL_DATASETS = 8  # times as many, for the curvature at the top
 CURVATURE_DATASETS = 4  # that also give second differences, which hold the prior's curvature
 
 # Climbs.
-CLIMBS = 4
+RESTARTS = 1  # between the start and the first mode
+MOST_LEADS = 6
+WIDEST_ANGLE = 1 / 4  # of a period, as an sd; a flat direction's axis would otherwise grow without end
 MOST_STEPS = 60
 FIRST_RADIUS = 4.0  # of a step, in sd; it doubles after a step that gains
 RETREAT = 4  # the divisor of the radius, after a step that loses
@@ -64,6 +72,26 @@ class Mode(NamedTuple):
     error: float  # of that
 
 
+def climb_by_scoring(
+    schedule: Schedule, evaluator: ChainEvaluator, starts: np.ndarray
+) -> Generator[None, None, AdaptationState | None]:
+    """A fit to the modes, with the chain at the heaviest. Only a simulator beside an exact density gives a gradient."""
+    model = evaluator.model
+    if not isinstance(model.normaliser, Simulator) or model.target_coin or model.is_estimated:
+        return None
+    scoring = Scoring(evaluator, model.normaliser)
+    first_chart = Chart.of(scoring.transform)
+    for _ in scoring.search(starts):
+        schedule.spent += 1  # a simulation costs what a sweep does
+        yield
+        if schedule.spent >= schedule.budget // 2:
+            break
+    if state := scoring.fit():
+        return state
+    first_chart.apply(scoring.transform)
+    return None
+
+
 class Scoring:
     """Its generators yield after each simulation, and return None where a function fails or is not smooth."""
 
@@ -76,39 +104,71 @@ class Scoring:
         self.transform = self.parameters.transform
         self.size = len(self.parameters.free)
         self.found: list[Mode] = []
+        self.circle = self.transform.kinds == PERIODIC
+        self.periods = np.where(self.circle, self.transform.upper - self.transform.lower, 1)
 
-    def search(self) -> Iterator[None]:
-        """Fill `found`, with every bounded coordinate on the log or logit scale."""
+    def search(self, starts: np.ndarray) -> Iterator[None]:
+        """Fill `found`, with every bounded coordinate on the log or logit scale. `starts` are the user's values."""
         self.transform.kinds = np.where(self.parameters.bounded, LOGARITHMIC, self.transform.kinds)
         (start,), _ = unconstrain_all(self.transform, self.engine.point[self.parameters.free][None])
-        if self.size > MOST_COORDINATES or not np.isfinite(start).all():
+        if self.size > MOST_COORDINATES:
             return
-        first = yield from self._slope(start, np.diag(FIRST_SD * np.where(start != 0, np.abs(start), 1)))
-        if first is None:
+        yield from self._add_mode_above(start)
+        if not self.found:
             return
-        top = yield from self._climb(first)
-        if top is None:
-            return
-        self.found.append(Mode(top, log_mass=0.0, error=0.0))
+        # A user's rejection loop may never end at a wild point, so each coordinate starts between two tried values.
+        for shares in self.engine.rng.random((RESTARTS, self.size)):
+            yield from self._add_mode_above(start + (self.found[0].top.point - start) * shares**2)
+        for point in unconstrain_all(self.transform, starts)[0][:MOST_LEADS]:
+            if not np.array_equal(point, start):
+                yield from self._add_mode_above(point)
 
-        for _ in range(CLIMBS - 1):
-            # A user's rejection loop may never end at a wild point, so each coordinate starts between two tried values.
-            between = start + (top.point - start) * self.engine.rng.random(self.size) ** 2
-            foot = yield from self._slope(between, first.axes)
-            other = foot and (yield from self._climb(foot))
-            mode = other and (yield from self._weighed(other, against=top))
-            if mode:
-                self.found.append(mode)
+        home = max(self.found, key=lambda mode: mode.log_mass).top
+        if not self._move_chain(home.point):
+            return
+        landscape = Landscape(StandIn(self.engine), self._as_values(home))
+        landscape.modes += [self._as_values(mode.top) for mode in self.found]
+        for lead in landscape.leads()[:MOST_LEADS]:
+            if landscape.is_apart(lead):
+                yield from self._add_mode_above(unconstrain_all(self.transform, lead[None])[0][0])
+                landscape.modes.append(self._as_values(self.found[-1].top))
 
-    def modes(self) -> list[Gaussian]:
-        """Those that may hold some of the mass."""
+    def fit(self) -> AdaptationState | None:
+        """To the modes that may hold some of the mass. Each circle is cut opposite the heaviest."""
         surely = max((mode.log_mass - STANDARD_ERRORS * mode.error for mode in self.found), default=0)
         heavy = [mode for mode in self.found if mode.log_mass + STANDARD_ERRORS * mode.error > surely - NEGLIGIBLE]
-        return [Gaussian(mode.top.point, mode.top.axes.T) for mode in heavy]
+        heavy.sort(key=lambda mode: -mode.log_mass)
+        if not heavy or not self._move_chain(home := heavy[0].top.point):
+            return None
+        self.transform.seams = np.where(self.circle, home - self.periods / 2, 0)
+        gaussians = [Gaussian(self._near(mode.top.point, home), mode.top.axes.T) for mode in heavy]
+        weights = np.exp([mode.log_mass - heavy[0].log_mass for mode in heavy])
+        return AdaptationState(self.parameters, gaussians, weights + LEAST_WEIGHT)
 
-    def move_chain(self, unconstrained: np.ndarray) -> bool:
+    def _add_mode_above(self, point: np.ndarray) -> Iterator[None]:
+        if not np.isfinite(point).all() or self._is_known(point):
+            return
+        foot = yield from self._slope(point, np.diag(FIRST_SD * np.where(point != 0, np.abs(point), 1)))
+        top = foot and (yield from self._climb(foot))
+        if top and not self.found:
+            self.found.append(Mode(top, log_mass=0.0, error=0.0))
+        elif top and (mode := (yield from self._weighed(top, against=self.found[0].top))):
+            self.found.append(mode)
+
+    def _move_chain(self, unconstrained: np.ndarray) -> bool:
         (values,), (log_jacobian,) = self._constrained(unconstrained[None])
         return math.isfinite(log_jacobian) and self.evaluator.move_chain(values)
+
+    def _as_values(self, top: Slope) -> Gaussian:
+        return Gaussian(*linearised(self.transform, self._turned(top.point), top.axes.T))
+
+    def _near(self, point: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The same point, turned round each circle to the side of `other`."""
+        return point - self.circle * self.periods * np.round((point - other) / self.periods)
+
+    def _turned(self, unconstrained: np.ndarray) -> np.ndarray:
+        """Into the chart, since a climb may go round a circle."""
+        return self._near(unconstrained, self.transform.seams + self.periods / 2)
 
     def _climb(self, here: Slope) -> Generator[None, None, Slope | None]:
         """To a mode that is not known yet, by Newton's steps within a trust radius."""
@@ -139,7 +199,9 @@ class Scoring:
         return top._replace(point=top.point + last_step)
 
     def _is_known(self, point: np.ndarray) -> bool:
-        radii = [np.sum(mode.top.in_sds(point - mode.top.point) ** 2) for mode in self.found]
+        radii = [
+            np.sum(mode.top.in_sds(self._near(point, mode.top.point) - mode.top.point) ** 2) for mode in self.found
+        ]
         return any(radius < SAME_MODE + 2 * self.size for radius in radii)
 
     def _slope(self, point: np.ndarray, axes: np.ndarray, effort: int = 1) -> Generator[None, None, Slope | None]:
@@ -166,11 +228,14 @@ class Scoring:
         information = np.atleast_2d(np.cov(scores.T)) + np.diag(bends.clip(0))
         curvatures, directions = np.linalg.eigh(information)
         turn = (directions / np.sqrt(curvatures.clip(LEAST_CURVATURE))).T
+        widest = np.where(self.circle, WIDEST_ANGLE * self.periods, np.inf)
+        widest[self.transform.kinds == LOGARITHMIC] = WIDEST_LOG_SD
+        turn /= np.maximum(1, (np.abs(turn @ axes) / widest).max(axis=1, keepdims=True))
         return Slope(point, turn @ axes, turn @ gradient)
 
     def _weighed(self, top: Slope, against: Slope) -> Generator[None, None, Mode | None]:
         """The two normalisers are compared by path sampling (Gelman and Meng 1998)."""
-        path = self._known_part(np.linspace(against.point, top.point, 2 * PATH_DATASETS + 1))
+        path = self._known_part(np.linspace(against.point, self._near(top.point, against.point), 2 * PATH_DATASETS + 1))
         if path is None:
             return None
         points, heights = path
@@ -186,12 +251,7 @@ class Scoring:
         return Mode(top, heights[-1] - heights[0] - rises.sum() + log_volumes, error)
 
     def _constrained(self, unconstrained: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `constrain_all`, but a climb may go round a circle."""
-        transform = self.transform
-        circle = transform.kinds == PERIODIC
-        periods = np.where(circle, transform.upper - transform.lower, 1)
-        turned = transform.seams + (unconstrained - transform.seams) % periods
-        return constrain_all(transform, np.where(circle, turned, unconstrained))
+        return constrain_all(self.transform, self._turned(unconstrained))
 
     def _known_part(self, unconstrained: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The user's whole points, and the log-density without log Z. None unless it is finite at them all."""
@@ -208,19 +268,18 @@ class Scoring:
         simulator = self.simulator
         data = self.evaluator.model.data
         self.exchange.simulations += 1
-        dataset = self._attempt(lambda: simulator.dataset(source, self.engine.rng, data))
-        if dataset is None:
-            return None
-        simulator.require_extent(dataset, self.exchange.expected, source)
-        scores = self._attempt(lambda: np.array([simulator.score(point, dataset, data) for point in points]))
-        return scores if scores is not None and np.isfinite(scores).all() else None
 
-    def _attempt(self, call: Callable[[], Any]) -> Any:
+        def scores() -> list[float]:
+            dataset = simulator.dataset(source, self.engine.rng, data)
+            simulator.require_extent(dataset, self.exchange.expected, source)
+            return [simulator.score(point, dataset, data) for point in points]
+
         try:
             with np.errstate(all="ignore"):
-                return call()
+                row = logged_row(self.engine, self.exchange, source, len(points), scores)
         except Exception as error:
             if not may_pass_over(error):
                 raise
             self.engine.target.failures += 1
             return None
+        return row if np.isfinite(row).all() else None

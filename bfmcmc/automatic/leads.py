@@ -1,0 +1,74 @@
+"""Points from which another mode may be climbed, judged by a stand-in too rough for modes.py to climb on.
+
+The candidates lie along each coordinate, at mirror images of the known mode, and all over a finite box. One is a lead
+if the target there is far higher than the known mode explains, and a valley lies between them (Ursem 1999).
+Points are the user's free coordinates.
+"""
+
+import numpy as np
+
+from ..core.chains.scan import NOISE_GROWTH, NOISE_SDS, Scan
+from ..likelihoods.stand_in import StandIn
+from .moments import Gaussian
+from .rays import VALLEY
+
+BULK = 4.0  # in sd, besides the root of the dimension; a point so near belongs to the mode
+IN_BOX_EACH = 16  # candidates for each coordinate that has both bounds
+MOST_IN_BOX = 64
+TELLING = 0.5  # the most of the fall that the mode's Gaussian foretells
+MOST_TESTED = 8
+CHORD = np.array([0.5, 0.75, 0.25])  # shares of the way from a mode, at which a valley is sought
+
+
+class Landscape:
+    def __init__(self, stand_in: StandIn, home: Gaussian) -> None:
+        self.stand_in = stand_in
+        self.modes = [home]
+        self.noise = stand_in.noise(home.centre + np.outer([-1, 1], home.factor[:, 0]))
+
+    def leads(self) -> list[np.ndarray]:
+        """The likeliest first. Ask `is_apart` of each."""
+        home = self.modes[0]
+        candidates = [point for point in self._candidates() if not self.is_known(point)]
+        if not candidates:
+            return []
+        falls = self.stand_in.at_one(home.centre) - self.stand_in.at(np.array(candidates))
+        ratios = falls / [self._radius(home, point) ** 2 / 2 for point in candidates]
+        return [candidates[k] for k in np.argsort(ratios)[:MOST_TESTED] if ratios[k] < TELLING]
+
+    def is_known(self, point: np.ndarray) -> bool:
+        return any(self._radius(mode, point) < BULK + np.sqrt(len(point)) for mode in self.modes)
+
+    def is_apart(self, point: np.ndarray) -> bool:
+        """Whether it is clearly higher than the nearest mode, or than some of the ground on the way there."""
+        if self.is_known(point):
+            return False
+        centre = min(self.modes, key=lambda mode: self._radius(mode, point)).centre
+        top, height = self.stand_in.at(np.array([centre, point]))
+        noise = self.noise if np.isfinite(self.noise) else 1.0
+        floor = height - VALLEY - noise * (NOISE_SDS + NOISE_GROWTH * max(top - height, 0))
+        return top < floor or any(self.stand_in.at_one(centre + share * (point - centre)) < floor for share in CHORD)
+
+    def _radius(self, mode: Gaussian, point: np.ndarray) -> float:
+        support = self.stand_in.support
+        circle = support.periodic[support.free]
+        periods = np.where(circle, (support.upper - support.lower)[support.free], 1)
+        offset = point - mode.centre
+        offset -= circle * periods * np.round(offset / periods)
+        return float(np.linalg.norm(np.linalg.lstsq(mode.factor, offset, rcond=0)[0]))
+
+    def _candidates(self) -> list[np.ndarray]:
+        centre, factor = self.modes[0]
+        support = self.stand_in.support
+        bounds = support.lower[support.free], support.upper[support.free]
+        scan = Scan(lambda _: 0.0, centre, factor @ factor.T, bounds)
+        points = [-centre]
+        for index, is_moved in enumerate(np.eye(len(centre), dtype=bool)):
+            values = [-centre[index], *np.concatenate([*scan.outward(index, BULK * scan.sds[index])])]
+            points += [np.where(is_moved, value, centre) for value in values]
+
+        is_boxed = (scan.lower == bounds[0]) & (scan.upper == bounds[1])
+        if is_boxed.sum() > 1:
+            shape = min(IN_BOX_EACH * is_boxed.sum(), MOST_IN_BOX), len(centre)
+            points += list(np.where(is_boxed, self.stand_in.engine.rng.uniform(scan.lower, scan.upper, shape), centre))
+        return points

@@ -1,0 +1,137 @@
+"""What the automatic warm-up learns from each window of the chain (core/chains/schedule.py), given no exact density.
+
+The windows are short, since a step is dear. Each says little, so once the chain has arrived they pool their draws and
+their scores.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from ..core.chains.schedule import Schedule, Verdict
+from .moments import autocorrelation_times
+from .move_weights import best_local_scale
+from .moves import TRAVELLED, TRIED
+from .parameters import FAR_REACHING, GUARDS, table_of_moves
+from .scales import require_finite_reach
+from .state import AdaptationState
+from .unconstraining import unconstrain_draws
+
+# Windows, in sweeps.
+FIRST_WINDOW = 60
+FIRST_WINDOW_EACH = 30  # more for each coordinate
+GROWTH = 1.6
+MOST_RESTARTS = 60
+MOST_ROWS = 4_000  # of a window; a longer one is thinned
+SLICE = 10  # between two chances to pause
+
+# The fit.
+WIDER = 1.1  # than the draws; under noise a fit that is 15% too narrow costs far more than one that is 20% too wide
+NARROWING = 6.0  # a window of n effective draws spans less than the target, by about this over n in variance
+SETTLED_SHIFT = 0.5  # how far a refit moved, in log sd
+FAR_OFF_SHIFT = 1.0
+CLOSE = 2.0  # the inefficiency up to which a trusted fit needs no window to weigh its moves
+
+# The moves.
+FIRST_WALK = 2.0  # in sd, over the root of the dimension; a little shorter than is best without noise
+EXPLORING = 0.02  # the least share of every move in warm-up
+GUARDING = 0.015  # and of the safe moves after it
+PREFERENCE = 8  # the power of a move's mean squared jump that sets its share
+PRIOR_TRIES = 10  # added to each move's at half the mean jump, so that one that was seldom tried is not written off
+LONGEST_MOVE = 4.0  # in sd, with a simulator; an exchange so long is hardly ever accepted
+WIDEST_WALK = 1.2  # likewise, for the local move's scale
+
+
+class NoisyWindows:
+    def __init__(self, schedule: Schedule, state: AdaptationState, keeps_chart: bool = False) -> None:
+        self.schedule = schedule
+        self.state = state
+        self.parameters = state.parameters
+        self.size = len(self.parameters.free)
+        if keeps_chart:
+            state.transform_evidence = math.inf
+        self.local_scale = FIRST_WALK / math.sqrt(self.size)
+        self.weights = np.ones(len(table_of_moves(state.dof, self.local_scale)))
+        self.scores = np.zeros((len(self.weights), 2))  # (move, TRIED or TRAVELLED)
+        self.inefficiency = math.inf  # of a fit that is trusted
+        self.time = math.inf
+        self.is_settled = False
+
+    def trust(self, inefficiency: float) -> None:
+        """The fit came from the target's values, and draws would give no better. So windows only weigh the moves."""
+        self.inefficiency = inefficiency
+        if inefficiency < CLOSE:
+            self.weights = 1.0 * (np.arange(len(self.weights)) == 0)
+            self.time = 2 * inefficiency - 1
+            self.is_settled = True
+            self.install(exploring=0)
+
+    def run(self, enough: int) -> Iterator[None]:
+        """Until there are that many effective draws. Those of an earlier run do not count."""
+        if self.inefficiency < CLOSE:
+            return iter(())
+        self.enough = enough
+        self.values = np.empty((0, self.size))
+        self.effective = 0.0
+        self.is_settled = False
+        self.state.shift = math.inf if self.inefficiency == math.inf else 0.0
+        self.parameters.step.learning = True
+        first = max(FIRST_WINDOW + FIRST_WINDOW_EACH * self.size, enough)
+        return self.schedule.grow(self._refit, first, FIRST_WINDOW, MOST_RESTARTS)
+
+    def install(self, exploring: float) -> None:
+        """Give the step the latest fit and weights. Every move gets at least `exploring`."""
+        state = self.state
+        weights = self.weights / self.weights.sum() + exploring
+        weights[GUARDS] += GUARDING
+        tuning = state.tuning()
+        tuning["log_scales"][..., 0] += math.log(WIDER)
+        local_scale = self.local_scale
+        model = self.schedule.engine.problem.model
+        if model and model.normaliser and not self.parameters.step.redraws:  # a redraw might never meet the limit
+            # A simulator may never finish at a point far from the posterior. Each limit holds for the way back too.
+            reach = np.minimum(tuning["longest"], LONGEST_MOVE * state.widest_sds + state.between_modes)
+            tuning["longest"] = np.where(self.parameters.periodic, np.inf, reach)
+            local_scale = min(local_scale, WIDEST_WALK / 2.5)
+        self.parameters.use(tuning | {"moves": table_of_moves(state.dof, local_scale, weights)})
+
+    def _refit(self, sweeps: int) -> Generator[None, None, Verdict]:
+        state = self.state
+        engine = self.schedule.engine
+        sweeps = min(sweeps, self.schedule.left)
+        self.install(EXPLORING)
+        trace = yield from self.schedule.window(sweeps, MOST_ROWS, SLICE)
+        if not len(trace.draws):  # a function failed in every sweep
+            return Verdict()
+        latest = trace.draws[:, self.parameters.free]
+        require_finite_reach(engine, latest)
+        for part in engine.intractable:
+            part.after_window(engine, engine.handlings[part.name], trace.draws)
+        times = autocorrelation_times(unconstrain_draws(self.parameters.transform, latest))
+        self.time = np.sqrt(np.mean(times**2)) * sweeps / len(latest)
+
+        has_arrived = state.shift < SETTLED_SHIFT
+        self._reweigh_moves(has_arrived)
+        if has_arrived:
+            self.values = np.vstack([self.values, latest])
+            self.effective += sweeps / self.time
+        else:
+            self.values = latest
+            self.effective = sweeps / self.time
+        if self.inefficiency == math.inf:
+            state.learn(self.values, self.effective, may_condition=False)
+            state.widen(math.sqrt(1 + NARROWING / self.effective))
+
+        self.is_settled = self.effective > self.enough and state.shift < SETTLED_SHIFT
+        return Verdict(is_done=self.is_settled, is_far_off=state.shift > FAR_OFF_SHIFT, growth=GROWTH)
+
+    def _reweigh_moves(self, pools: bool) -> None:
+        step = self.parameters.step
+        self.scores = self.scores * pools + step.scores
+        mean = self.scores[:, TRAVELLED].sum() / self.scores[:, TRIED].sum()
+        gains = (self.scores[:, TRAVELLED] + PRIOR_TRIES / 2 * mean) / (self.scores[:, TRIED] + PRIOR_TRIES)
+        if not pools:
+            self.local_scale = best_local_scale(step.moves, gains, self.local_scale)
+        gains[FAR_REACHING] = 0  # its long jumps are along the radius, which does little for the means
+        self.weights = (gains / gains.max()) ** PREFERENCE if mean > 0 else np.ones(len(gains))

@@ -12,6 +12,7 @@ import numpy as np
 from ..core import arguments
 from ..core.chains.checks import check_block_density, check_repeatable, log_density_at_start
 from ..core.chains.engine import first_state
+from ..core.chains.intractable import Intractable
 from ..core.chains.outputs import derived_names, log_density_alone, measured
 from ..core.chains.problem import LOOP_CAP, Model, define_problem, dimension_of, require_proposal
 from ..core.chains.starts import found_start, settled
@@ -20,7 +21,7 @@ from ..core.rules import Metropolis, Rule, TwoCoin
 from ..core.rules.custom import as_rule
 from ..core.supports import Support
 from ..core.supports.integers import require_whole_start
-from ..likelihoods import Coins, Estimate, Simulator
+from ..likelihoods import Coins, Simulator
 from ..likelihoods.simulable import Simulable, unpacked, with_defaults
 from ..priors.laws import Prior
 from ..priors.posterior import as_sampled
@@ -39,7 +40,7 @@ DRAWS = 10_000
 
 
 def sample(
-    log_density: Callable[..., Any] | Estimate | Simulable,
+    log_density: Callable[..., Any] | Intractable | Simulable,
     initial: Any = None,
     proposal: Proposal | None = None,
     rule: Rule | Callable[..., Any] | None = None,
@@ -72,8 +73,8 @@ def sample(
 
     Args:
         log_density: takes a 1-D float array, then `data` if given, and returns a float. It may be
-            plain Python, or compiled with `numba.njit` for speed. An `Estimate` or a `Truncated` model may stand
-            in its place.
+            plain Python, or compiled with `numba.njit` for speed. An `Estimate`, a `Truncated` model or a
+            `StateSpace` may stand in its place.
         initial: one point, or one row per chain. An earlier run gives its last draws and its fit, which saves
             warm-up, and its names and support unless others are given. A pandas index names the parameters.
             None finds a start, if `prior`, the support, the proposal or `names` tells the number of coordinates.

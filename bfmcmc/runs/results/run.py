@@ -12,10 +12,11 @@ import pkgutil
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
+from ...core.chains.intractable import Intractable
 from ...core.chains.parts import Proposal, Rule
 from ...core.chains.state import ChainState
 from ...core.supports import Support
-from ...likelihoods import Coins, Estimate, Simulator
+from ...likelihoods import Coins, Simulator
 from ...likelihoods.simulable import Simulable
 from ..workers.scheduling import Placement
 from . import driving, exporting, storage, summaries
@@ -60,7 +61,7 @@ class Run(Record):
 
     def evidence(
         self,
-        log_density: Callable[..., Any] | Estimate | None = None,
+        log_density: Callable[..., Any] | Intractable | None = None,
         *,
         error: float | None = None,
         budget: int | None = None,
@@ -153,7 +154,7 @@ class Run(Record):
     def extend(
         self,
         draws: int | None = None,
-        log_density: Callable[..., Any] | Estimate | Simulable | None = None,
+        log_density: Callable[..., Any] | Intractable | Simulable | None = None,
         *,
         ess: float | None = None,
         budget: int | None = None,

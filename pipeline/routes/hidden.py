@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 LOG_VARIANCES = np.linspace(-4.0, 3.0, 71)  # a tenth apart, which is less than a day's step
+TINY = 1e-100  # a floor, since subnormal numbers are slow
 
 
 class Smoothed(NamedTuple):
@@ -69,17 +70,15 @@ def volatility_on_grid(x: np.ndarray, densities: np.ndarray) -> float:
     cell = (LOG_VARIANCES[1] - LOG_VARIANCES[0]) / math.sqrt(2 * math.pi)
     spread = sigma / math.sqrt(1 - phi**2)
     chances = cell / spread * np.exp(-0.5 * ((LOG_VARIANCES - mu) / spread) ** 2)
-    # Each row is scaled to its sum on an endless grid, which a narrow step would otherwise pass.
+    # A step that is narrower than a cell could give a row a sum above 1.
     centres = (mu + phi * (LOG_VARIANCES - mu)).reshape(-1, 1)
     moves = cell / sigma * np.exp(-0.5 * ((LOG_VARIANCES - centres) / sigma) ** 2)
     moves = moves / np.maximum(1, moves.sum(axis=1)).reshape(-1, 1)
-    moves = np.where(moves > 1e-30, moves, 0.0)  # subnormal numbers are slow
+    moves = np.maximum(moves, TINY)
     total = 0.0
     for density in densities:
-        chances = chances * density
+        chances = np.maximum(chances * density, TINY)
         mass = chances.sum()
-        if not mass > 0:
-            return -math.inf
         total += math.log(mass)
         chances = (chances / mass) @ moves
     return total

@@ -53,7 +53,6 @@ class StateSpace(Intractable):
 
     name = "state_space"
     argument = "log_density"
-    is_replayable = False  # a log of calls holds their values, and not the seeds that they propose
     most_zero_estimates = 40  # at a start; a filter is dear, and `why_zero` goes on with larger ones
 
     def __init__(

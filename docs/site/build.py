@@ -15,8 +15,15 @@ LINK = re.compile(r"\]\((?!https?:)([^)#]+)")
 # The sidebar. A page goes where a pattern first matches it, so a new one needs no entry.
 SECTIONS = {
     "Start": ["notebooks/rendered/tutorial", "docs/choosing", "docs/from-emcee"],
-    "Guide": ["docs/sampling", "docs/intractable", "docs/warnings", "docs/method", "docs/benchmark"],
-    "Examples": [f"notebooks/rendered/{name}" for name in ("chorley", "bids", "diffusion", "nile")],
+    "Guide": [
+        "docs/sampling",
+        "docs/intractable",
+        "docs/state-space",
+        "docs/warnings",
+        "docs/method",
+        "docs/benchmark",
+    ],
+    "Examples": [f"notebooks/rendered/{name}" for name in ("chorley", "bids", "diffusion", "nile", "hidden")],
     "Rates of events": ["docs/fit", "notebooks/rendered/fit", "docs/event-files"],
     "The paper": [
         "docs/reproducing",

@@ -43,7 +43,7 @@ def kalman(series: np.ndarray, level: Any, persistence: Any, step_sd: Any, noise
 
 
 def forward_backward(first: np.ndarray, moves: np.ndarray, densities: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log-likelihood, and each state's chance as (time, state). `moves` is (from, to), `densities` (time, state)."""
+    """The log-likelihood, and the chances of the states. Those and `densities` are (time, state)."""
     chances = np.empty(densities.shape)
     total = 0.0
     for time, density in enumerate(densities):

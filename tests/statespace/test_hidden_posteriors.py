@@ -1,4 +1,4 @@
-"""One call gives the parameters, paths, forecasts and evidence that the Kalman smoother and the forward algorithm do."""
+"""One call gives the parameters, paths, forecasts and evidence of the Kalman smoother and the forward algorithm."""
 
 import math
 

@@ -61,7 +61,7 @@ class Landscape:
         centre, factor = self.modes[0]
         support = self.stand_in.support
         bounds = support.lower[support.free], support.upper[support.free]
-        scan = Scan(lambda _: 0.0, centre, factor @ factor.T, bounds)
+        scan = Scan(lambda _: 0.0, centre, factor @ factor.T, bounds, 0, support.integer[support.free])
         points = [-centre]
         for index, is_moved in enumerate(np.eye(len(centre), dtype=bool)):
             values = [-centre[index], *np.concatenate([*scan.outward(index, BULK * scan.sds[index])])]

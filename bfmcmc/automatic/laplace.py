@@ -79,8 +79,8 @@ class Climber:
         # Walls that no transform removes repel, as a Jacobian would, so that the mode is inside.
         self.barrier = is_polytope(probe.parameters.walls)
 
-    def heights(self, points: np.ndarray) -> np.ndarray:
-        return self.probe.unconstrained(points, self.barrier)
+    def heights(self, points: np.ndarray, failed: float = -np.inf) -> np.ndarray:
+        return self.probe.unconstrained(points, self.barrier, failed)
 
     def height(self, point: np.ndarray) -> float:
         return float(self.heights(point[None])[0])

@@ -80,13 +80,13 @@ class Probe:
     def at_one(self, values: np.ndarray) -> float:
         return self.at(values[None])[0]
 
-    def unconstrained(self, points: np.ndarray, barrier: bool = False) -> np.ndarray:
+    def unconstrained(self, points: np.ndarray, barrier: bool = False, failed: float = -np.inf) -> np.ndarray:
         """The log-density of the unconstrained coordinates. With a `barrier` the support's walls repel."""
         values, log_factors = constrain_all(self.transform, points)
         values[log_factors == -np.inf] = np.nan  # which no support holds
         if barrier:
             _add_log_gaps(self.parameters.step.billiard, values, log_factors)
-        return log_factors + self.at(values)
+        return log_factors + self.at(values, failed)
 
     def move_chain(self, values: np.ndarray) -> bool:
         """Put the chain there, unless the density is zero."""

@@ -4,7 +4,8 @@ Under the Laplace approximation the log-density falls by r^2 / 2 at a radius of 
 falls less than that, may have met the slope of another mode.
 
 A ray doubles its length at each step. Once the density on it is negligible, it goes on only while that density still
-falls as the approximation says, since a model that has left that regime may be slow or senseless further out.
+falls as the approximation says, since a model that has left that regime may be slow or senseless further out. It
+passes through a zero, since the density may come back, and ends where the density fails.
 """
 
 import math
@@ -96,7 +97,7 @@ def suspect_points(
     while going:
         radii = np.array([ray.radius for ray in going])
         directions = np.array([ray.direction for ray in going])
-        falls = mode.height - climber.heights(mode.centre + radii[:, None] * directions)
+        falls = mode.height - climber.heights(mode.centre + radii[:, None] * directions, failed=math.nan)
         for ray, fall in zip(going, falls.tolist(), strict=True):
             ray.record(fall, negligible)
         going = [ray for ray in going if ray.goes_on(negligible)]

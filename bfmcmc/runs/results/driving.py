@@ -55,7 +55,8 @@ def advance(
                 growth.save()
             raise
         growth.save()
-    return so_far()
+    reached = end.ess if isinstance(end, Goal) and end.is_reached else None
+    return dataclasses.replace(so_far(), goal=reached or (run.goal if keep else None))
 
 
 def extended(

@@ -10,12 +10,13 @@ They come from four places, and are listed in this order:
 `in_full` serves a summary, whose rows are at hand. `at_a_glance` serves `sample`, which must stay quick.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.chains.state import ChainState
 from ...core.findings import PROBED, Finding, Kind
+from ...likelihoods.simulator import given_up
 from .diagnostics import density, traces
 from .diagnostics.convergence import convergence, least_ess
 from .diagnostics.integers import is_settled
@@ -30,7 +31,7 @@ GROSS_ESS_PER_CHAIN = 25
 MOST_SUSPECTS = 6  # parameters that get the closer look
 
 
-def of_warm_up(states: Iterable[ChainState]) -> list[Finding]:
+def of_warm_up(states: Sequence[ChainState]) -> list[Finding]:
     """Each fault once, with the evidence on which most chains agree."""
     by_fault: dict[object, list[Finding]] = {}
     for state in states:
@@ -39,7 +40,7 @@ def of_warm_up(states: Iterable[ChainState]) -> list[Finding]:
                 by_fault.setdefault(finding.fault, []).append(finding)
     found = [max(alike, key=alike.count) for alike in by_fault.values()]
     # What an unsettled warm-up saw is less sure than that it did not settle.
-    return sorted(found, key=lambda finding: finding.kind is not Kind.UNSETTLED)
+    return sorted(found, key=lambda finding: finding.kind is not Kind.UNSETTLED) + given_up(states)
 
 
 def in_full(run: Record, rows: Sequence[Row]) -> list[Finding]:
@@ -49,7 +50,7 @@ def in_full(run: Record, rows: Sequence[Row]) -> list[Finding]:
         return [*found, *of_warm_up(run.states), Finding(Kind.TOO_FEW_DRAWS, least=LEAST_DRAWS)]
     varying = {index: rows[index] for index in _varying(run) if index < len(rows)}
     by_name = {run.names[index]: row for index, row in varying.items()}
-    return [*found, *_causes(run, varying), *convergence(by_name, len(run.states), len(varying))]
+    return [*found, *_causes(run, varying), *convergence(by_name, len(run.states), len(varying), run.goal)]
 
 
 def at_a_glance(run: Record) -> list[Finding]:
@@ -66,7 +67,7 @@ def at_a_glance(run: Record) -> list[Finding]:
         rows[index] = estimate(run.draws[:, :, index], whole=run.problem.constraints.integer[index])
     density.keep_in_states(run)
     by_name = {run.names[index]: rows[index] for index in suspects}
-    return [*_causes(run, rows), *convergence(by_name, len(run.states), len(varying))[:1]]
+    return [*_causes(run, rows), *convergence(by_name, len(run.states), len(varying), run.goal)[:1]]
 
 
 def _varying(run: Record) -> list[int]:

@@ -151,6 +151,7 @@ def choose_counts(free: list[Column], times: Times, realisations: int, expected:
         notes.rival(both, "COUNT_COLUMN", best.option, "none")
         return best
     if rivals := [column for column in verdicts if any(verdicts[column]) and column.total][:MOST_NAMED]:
+        rivals = [column for column in rivals if column.whole_share == 1] or rivals[:1]
         totals = ", or ".join(f"{column.total:,.0f} in {column}" for column in rivals)
         both = f"Each row was read as one event, {rows:,} in all, but the table may hold counts, {totals}"
         notes.rival(both, "COUNT_COLUMN", "none", rivals[0].option)
@@ -167,16 +168,24 @@ def require_no_totals(columns: list[Column]) -> None:
 
 
 class Grid(NamedTuple):
-    """The rows' starts and the intervals' length, in months if `monthly` and otherwise in the unit of the times."""
+    """The rows' starts and the intervals' length. They are in the unit of the times, or else count `edges`."""
 
     starts: Array
     step: float
-    monthly: bool = False
+    edges: Array | None = None  # the times at which a calendar's periods start
 
     def to_times(self, points: Array) -> Array:
-        if not self.monthly:
-            return points
-        return np.round(points).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]").astype(float)
+        return points if self.edges is None else self.edges[np.round(points).astype(np.int64)]
+
+
+def _monthly(starts: Array, step: float, times: Times) -> Grid:
+    """`starts` count months from 1970. A month starts at local midnight, by the UTC offset of the nearest rows."""
+    months = np.arange(starts.min(), starts.max() + step + 1).astype(np.int64)
+    edges = months.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    order = np.argsort(times.values)
+    offsets = np.broadcast_to(times.offsets, times.values.shape)[order]
+    nearest = np.interp(edges, times.values[order], np.arange(len(order))).round().astype(np.int64)
+    return Grid(starts - starts.min(), step, edges - offsets[nearest])
 
 
 def _step(points: Array, unit: float | None) -> float | None:
@@ -213,7 +222,7 @@ def find_grid(times: Times, source: Source, interval: str | None, notes: Notes) 
             usual = next(n for n in (12, 3, 1) if not (np.diff(np.unique(index)) % n).any())
             step = MONTHS.get(name or "") or _step(index, usual) or usual
             notes.append(f"Each count covers {step:g} calendar month(s) (INTERVAL= sets another length).")
-            return Grid(index - (step - 1) * month_ends, step, True)
+            return _monthly(index - (step - 1) * month_ends, step, times)
     weekly = times.dated and whole and np.ptp(local) > 0 and not (np.round(local - local[0]) % 7).any()
     hourly = times.dated and np.abs(24 * local - np.round(24 * local)).max() < 1e-6
     if not length:

@@ -24,13 +24,21 @@ class Notes(list[str]):
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
+        self.rivals: dict[int, tuple[str, str, str, str]] = {}  # the arguments of `rival`, by the warning's place
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
 
     def rival(self, both: str, option: str, taken: str, other: str) -> None:
         """`both` tells the reading that was taken, and then the other."""
+        self.rivals[len(self.warnings)] = both, option, taken, other
         self.warn(f"{both}: {option}={other} takes that reading, and {option}={taken} this one.")
+
+    def withdraw(self, place: int, refusal: Refusal) -> None:
+        """The other reading may be the one that was meant, so it is still told, but it is not offered."""
+        both, option, taken, _ = self.rivals[place]
+        where = f" (row or line {refusal.line})" if refusal.line else ""
+        self.warnings[place] = f"{both}. {option}={taken} says so. The other cannot be read as it is{where}: {refusal}"
 
 
 def quoted(text: str) -> str:

@@ -83,12 +83,17 @@ class Column:
 
     @cached_property
     def wholes(self) -> np.ndarray:
-        """Every cell, with NaN for what is no whole number from 0 up. Points in all cells are decimal points."""
+        """Every cell, with NaN for what is no whole number from 0 up.
+
+        Points are decimal points if all cells have one, or if some cell's cannot part thousands.
+        """
         cells = set(self.cells)
         read = {cell: whole[1] for cell in cells if (whole := WHOLE.fullmatch(cell))}
         numbers = {cell: float(cell.replace(",", ".")) for cell in cells if SCIENTIFIC.fullmatch(cell)}
         read |= {cell: str(number) for cell, number in numbers.items() if number.is_integer()}
-        if v.is_count_name(self.name) or not all("." in cell for cell in self.sample):
+        pointed = [cell for cell in self.sample if "." in cell]
+        has_decimals = len(pointed) == len(self.sample) or not all(c in read or THOUSANDS.fullmatch(c) for c in pointed)
+        if v.is_count_name(self.name) or not has_decimals:
             read |= {cell: re.sub(r"\D", "", cell) for cell in cells if THOUSANDS.fullmatch(cell)}
         return np.array([read.get(cell, "nan") for cell in self.cells], float)
 
@@ -211,7 +216,7 @@ def find_columns(rows: list[TextRow], column: str | None, notes: Notes) -> list[
             if row is not header:
                 notes.append(f"Line {row.line} was skipped as a title: {quoted(' '.join(row.cells))}.")
         body = body[start:]
-        if header and len(body) > 1 and _gives_units(*body[:2]):
+        if header and len(body) > 1 and _gives_units(header, *body[:2]):
             notes.append(f"Line {body.pop(0).line} was skipped as a row of units.")
     if not body:
         raise Refusal("no events follow this line.", rows[-1].line)
@@ -254,10 +259,15 @@ def _is_in_table(row: TextRow, below: TextRow, usual: set[tuple[bool, ...]]) -> 
     return fits and any(_shape(below)) and not row.cells[0].startswith("# ")
 
 
-def _gives_units(row: TextRow, below: TextRow) -> bool:
-    """Words over two or more values, or a unit of time over one. Any other word there is a damaged value."""
+def _gives_units(header: TextRow, row: TextRow, below: TextRow) -> bool:
+    """Words over two or more values, or over one if the word is a unit of time or the times have nothing above them.
+
+    Any other word there is a damaged value.
+    """
+    timed = [i for i, name in enumerate(header.cells) if v.is_time_name(name) or values.is_date(below.cell(i))]
+    is_timeless = bool(timed) and not any(map(row.cell, timed))
     over = [cell for cell, value in zip(row.cells, below.cells, strict=False) if _is_text(cell) and is_value(value)]
-    return not any(map(is_value, row.cells)) and (len(set(over)) > 1 or any(map(UNIT.fullmatch, over)))
+    return not any(map(is_value, row.cells)) and (len(set(over)) > 1 - is_timeless or any(map(UNIT.fullmatch, over)))
 
 
 def rising(cells: Iterable[str]) -> bool:

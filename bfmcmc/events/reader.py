@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,17 +13,19 @@ import numpy as np
 from . import values
 from .clocks import choose_offset, complete_clock
 from .columns import choose_labels, choose_source, doubt_lone_part, given_source
-from .counts import MAX_EVENTS, choose_counts, find_grid, make_bins, require_no_totals
+from .counts import MAX_EVENTS, Grid, choose_counts, find_grid, make_bins, require_no_totals
 from .errors import EventFileError, EventFileWarning, Notes, Refusal, quoted
 from .layout import Column, find_columns, listing, optional_column
 from .stamps import Source
-from .table import DELIMITERS, read_rows
-from .text import read_content, read_lines
+from .table import DELIMITERS, count_rows, read_rows
+from .text import MAX_ROWS, read_content, read_lines, require_size
 from .times import EPOCHS, Array, Times, as_dates, holds_dates, likely_epoch, read_counts, read_dates, read_numbers
 from .values import DATE_ORDERS, DECIMAL_MARKS
 from .window import Bound, read_bound
 from .workbook import ZIP_MARK, read_sheet
 
+GridFinder = Callable[[Times, Source, str | None, Notes], Grid | None]
+HEAD_LINES = 1_000  # which hold any titles and the header
 CHOICES = {
     "decimal": {"point": "point", "comma": "comma", "dot": "point"} | {m: name for name, m in DECIMAL_MARKS.items()},
     "date_order": {order: order for order in DATE_ORDERS} | {"dayfirst": "dmy", "monthfirst": "mdy"},
@@ -124,9 +126,21 @@ def read_events(
             raise Refusal(f"SHEET={sheet} applies to a workbook, and this is text.")
         else:
             text = read_lines(content, _given(encoding), notes)
+        _require_few_rows(text, delimiter, options)
         rows, delimiter = read_rows(text, delimiter, options.decimal, notes)
         table = find_columns(rows, options.column, notes)
         return read_table(table, options._replace(delimiter=delimiter), window, Path(path), notes)
+
+
+def _require_few_rows(lines: list[str], delimiter: str | None, options: TableOptions) -> None:
+    """By a quick count, before the rows take seconds and a gigabyte to make."""
+    if len(lines) <= MAX_ROWS:
+        return
+    count = 0
+    with suppress(Refusal):  # the whole reading will meet it, if it is real
+        head, delimiter = read_rows(lines[:HEAD_LINES], delimiter, options.decimal, Notes())
+        count = len(find_columns(head, options.column, Notes())[0].rows) + count_rows(lines[HEAD_LINES:], delimiter)
+    require_size(rows=count)
 
 
 @contextmanager
@@ -143,7 +157,31 @@ def reporting(place: object, notes: Notes, row: str = "line") -> Iterator[None]:
 
 
 def read_table(
-    table: list[Column], options: TableOptions, window: tuple[Bound, Bound] | None, path: Path, notes: Notes
+    table: list[Column],
+    options: TableOptions,
+    window: tuple[Bound, Bound] | None,
+    path: Path,
+    notes: Notes,
+    find_grid: GridFinder = find_grid,
+) -> Events:
+    """A second reading is tried before it is offered."""
+    events = _read_as(table, options, window, path, notes, find_grid)
+    for place, (_, option, _, other) in notes.rivals.items():
+        if option.isupper():  # the others were made from pandas's own periods
+            try:
+                _read_as(table, options._replace(**{option.lower(): other}), None, path, Notes(), find_grid)
+            except Refusal as refusal:
+                notes.withdraw(place, refusal)
+    return replace(events, warnings=tuple(notes.warnings))
+
+
+def _read_as(
+    table: list[Column],
+    options: TableOptions,
+    window: tuple[Bound, Bound] | None,
+    path: Path,
+    notes: Notes,
+    find_grid: GridFinder,
 ) -> Events:
     lines = [row.line for row in table[0].rows]
     source, labels, counter, free = _choose_columns(table, options, notes)
@@ -180,7 +218,7 @@ def read_table(
     bounds = _window(window or (None, None), times, bins, cells, lines, notes)
     order = options.date_order or (times.conventions[0] if times.dated and len(times.conventions) == 1 else None)
     found = (np.sort(moments), bounds, realisations, times.dated, source.title, path, tuple(notes), bins)
-    return Events(*found, date_order=order, warnings=tuple(notes.warnings))
+    return Events(*found, date_order=order)
 
 
 def _given(option: object) -> str | None:

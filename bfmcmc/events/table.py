@@ -1,5 +1,6 @@
 """From lines to rows of cells."""
 
+import contextlib
 import csv
 import re
 from collections import Counter
@@ -59,6 +60,18 @@ def read_rows(lines: list[str], delimiter: str | None, decimal: str | None, note
             "Check that they are not events whose time is missing."
         )
     return _rejoin_dates(rows) if delimiter == " " else rows, delimiter
+
+
+def count_rows(lines: list[str], delimiter: str) -> int:
+    """At least so many are neither blank nor comments."""
+    records = (
+        map(str.split, lines) if delimiter == " " else csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    )
+    count = 0
+    with contextlib.suppress(csv.Error):
+        for record in records:
+            count += "".join(record).lstrip()[:1] not in ("", "#", "%", "/")
+    return count
 
 
 def _split(lines: list[str], delimiter: str, notes: Notes, strict: bool) -> Iterator[TextRow]:

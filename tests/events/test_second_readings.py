@@ -1,8 +1,13 @@
 """Values must agree with a name, and a second reading gets a warning. A | stands for a line's end."""
 
+import re
+
+import numpy as np
 import pytest
 
-from bfmcmc.events import EventFileError
+from bfmcmc.events import EventFileError, reader
+from bfmcmc.events import text as text_module
+from bfmcmc.events.layout import find_columns
 
 STAMPS = ["2023-05-14 08:30", "2023-06-19 13:58", "2023-07-25 17:23"]
 WRITTEN = "2023-05-14T08:30 2023-06-19T13:58 2023-07-25T17:23"
@@ -107,3 +112,31 @@ def test_a_wrong_encoding_is_named(read, iso, encoding):
 def test_an_exotic_file_is_sent_to_pandas(read, content):
     with pytest.raises(EventFileError, match="pandas"):
         read(content)
+
+
+def test_only_a_reading_that_would_be_accepted_is_offered(read):
+    """Christenings by year, with totals in thousands, of which one happens to be whole."""
+    rng = np.random.default_rng(0)
+    rows = [(1629 + i, *rng.integers(3000, 8000, 2)) for i in range(40)] + [(1669, 6000, 6000), (1670, 6010, 6000)]
+    text = "Year,Males,Females,Total\n" + "\n".join(f"{y},{m},{f},{(m + f) / 1000:g}" for y, m, f in rows)
+    (warning,) = read(text).warnings
+    assert "Total" not in warning and "COUNT_COLUMN=Males takes that reading" in warning
+    assert len(read(text, count_column="Males").times) == sum(row[1] for row in rows)
+
+    (warning,) = read(re.sub(r",\d+,[\d.]+$", "", text, flags=re.M).replace("1669,6000", "1669,-6")).warnings
+    assert "takes that reading" not in warning and "the count '-6' is not a whole number" in warning
+
+
+@pytest.mark.parametrize("units", [",mm", ",°C", ",%", "UTC,mm"])
+def test_a_row_of_units_may_leave_the_times_blank(read, units):
+    assert len(read(f"date,rain\n{units}\n2024-01-13 10:07,3.5\n2024-02-15 11:21,1.25").times) == 2
+
+
+def test_too_many_rows_are_refused_before_they_are_made(read, complaint, monkeypatch):
+    for module in (reader, text_module):
+        monkeypatch.setattr(module, "MAX_ROWS", 2000)
+    lines = ["A title", "time,note", *(f'{i}.5,"two\nlines"\n# comment\n' for i in range(2001))]
+    assert len(read("\n".join(lines[:-1])).times) == 2000
+    made = []
+    monkeypatch.setattr(reader, "find_columns", lambda rows, *rest: made.append(len(rows)) or find_columns(rows, *rest))
+    assert "limit of 2,000 rows" in complaint("\n".join(lines)) and max(made) < 1000

@@ -1,5 +1,6 @@
 """Chains and replications on a real Dask cluster, on loopback, equal the local ones."""
 
+import contextlib
 import functools
 import itertools
 import os
@@ -7,9 +8,11 @@ import signal
 import socket
 import threading
 import time
+import warnings
 
 import numpy as np
 import pytest
+import users_model as model
 from sampler_cases import HALF_LINE, assert_same_run, exponential
 
 import bfmcmc as bf
@@ -124,25 +127,28 @@ def test_exceptions_arrive_as_themselves_whatever_their_class_takes(client):
         assert (str(error), error.errno, error.where) == (str(local.value), 7, "the edge")
 
 
-def test_an_ess_and_a_warm_up_that_pauses(client, monkeypatch):
-    def pause_always(seconds):
-        (
-            bf.runs.workers.remote.SLOW_CALL_SECONDS,
-            bf.runs.workers.remote.LEAST_WORK,
-            bf.runs.workers.job.SLICE_SECONDS,
-        ) = seconds
+@contextlib.contextmanager
+def pausing_always(client):
+    def set_limits(seconds):
+        workers = bf.runs.workers
+        workers.remote.SLOW_CALL_SECONDS, workers.remote.LEAST_WORK, workers.job.SLICE_SECONDS = seconds
 
+    remote = bf.runs.workers.remote
+    client.wait_for_workers(1)
+    client.run(set_limits, (0, 0, 0))
+    try:
+        yield
+    finally:
+        client.run(set_limits, (remote.SLOW_CALL_SECONDS, remote.LEAST_WORK, bf.runs.workers.job.SLICE_SECONDS))
+
+
+def test_an_ess_and_a_warm_up_that_pauses(client, monkeypatch):
     run = functools.partial(bf.sample, lambda x: -x.sum(), 1, HALF_LINE, warmup=200, ess=30, chains=2)
     logs, take = [], bf.runs.workers.job.ChainJob.take
     monkeypatch.setattr(bf.runs.workers.job.ChainJob, "take", lambda *a: logs.append(a[1].warmup_log) or take(*a))
     monkeypatch.setattr(bf.runs.workers.cluster, "TASK_SECONDS", 0)
-    client.wait_for_workers(1)
-    client.run(pause_always, (0, 0, 0))
-    try:
+    with pausing_always(client):
         assert_same_run(run(client=client), run())
-    finally:
-        remote = bf.runs.workers.remote
-        client.run(pause_always, (remote.SLOW_CALL_SECONDS, remote.LEAST_WORK, bf.runs.workers.job.SLICE_SECONDS))
     assert any(logs)  # the driver had them, for its bar and its checkpoint
 
 
@@ -241,3 +247,88 @@ def test_a_closed_client_or_none_at_all(client):
         bf.replicate(abs, 1, client=closed)
     with pytest.raises(TypeError, match="client must be"):
         bf.replicate(abs, 1, client=4)
+
+
+short = functools.partial(bf.sample, initial=-1.0, proposal=bf.RandomWalk(1.0), warmup=0, draws=100, chains=2)
+READERS = {
+    "density": {"log_density": model.density},
+    "through the module": {"log_density": lambda x: -0.5 * (x[0] - model.centre) ** 2},
+    "region": {"log_density": lambda x: -(x[0] ** 2), "support": bf.Region(model.inside)},
+    "coin": {"log_density": lambda x: -(x[0] ** 2), "target_coin": model.coin},
+    "coins": {"log_density": lambda x: -(x[0] ** 2), "target_coin": bf.Coins(model.coin, 2)},
+    "estimate": {"log_density": bf.Estimate(model.estimate)},
+    "simulator": {"log_density": lambda x: -(x[0] ** 2), "normaliser": bf.Simulator(model.log_f, model.simulate)},
+}
+
+
+@pytest.mark.parametrize("call", READERS.values(), ids=READERS)
+def test_a_worker_gets_the_variables_that_the_script_has_set(client, monkeypatch, call):
+    before = short(**call, client=client)
+    monkeypatch.setattr(model, "centre", 3.0)
+    monkeypatch.setattr(model, "wall", 0.7)
+    monkeypatch.setitem(model.options, "chance", 0.2)
+    monkeypatch.setattr(model.Settings, "scale", 0.5)
+    here = short(**call)
+    assert_same_run(short(**call, client=client), here)
+    assert not np.array_equal(here.draws, before.draws)
+
+
+def test_replications_get_them_too_even_while_others_run(client, monkeypatch):
+    def centre_later(_):
+        from users_model import density
+
+        time.sleep(0.2)
+        return density([0.0])
+
+    found = []
+    monkeypatch.setattr(model, "centre", 2.0)
+    other = threading.Thread(target=lambda: found.extend(bf.replicate(centre_later, 3, client=client)))
+    other.start()
+    while not any(client.processing().values()) and other.is_alive():
+        time.sleep(0.01)
+    monkeypatch.setattr(model, "centre", 4.0)
+    assert bf.replicate(centre_later, 3, client=client) == [-8] * 3
+    other.join()
+    assert found == [-2] * 3
+
+
+def test_what_cannot_be_sent_is_found_out(client, monkeypatch):
+    monkeypatch.setitem(model.locked, "wall", 0.5)
+    monkeypatch.setenv("MODEL_CENTRE", "3")
+    for target in (model.behind_lock, bf.Estimate(model.estimate_by_environment)):
+        with pytest.raises(ValueError, match="otherwise in a worker") as error:
+            short(target, client=client)
+        assert not error.value.run.draws.size
+
+
+def test_warning_filters_hold_on_a_worker_for_the_run_alone(client):
+    before = client.run(lambda: list(warnings.filters))
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        assert short(model.with_warning, client=client).draws.max() <= 0
+    assert client.run(lambda: list(warnings.filters)) == before
+
+
+def test_a_plain_density_gets_one_of_a_workers_threads_at_a_time(client):
+    run = functools.partial(short, model.with_scratch, draws=300)
+    assert_same_run(run(client=client), run())
+
+
+def test_a_warm_up_that_cannot_be_replayed_ends(client, monkeypatch):
+    """Each task pauses at its first chance, and the next one finds that its log is of no use."""
+    monkeypatch.setattr(bf.runs.workers.cluster, "TASK_SECONDS", 0)
+    simulator = bf.Simulator(model.log_f, lambda x, rng: np.random.normal(x[0]))  # noqa: NPY002
+    with pausing_always(client):
+        assert short(lambda x: -(x[0] ** 2), normaliser=simulator, warmup=100, chains=1, client=client).draws.size
+
+
+def test_a_cluster_that_has_lost_its_workers_is_not_waited_for(monkeypatch):
+    monkeypatch.setattr(bf.runs.workers.cluster, "DESERTED_SECONDS", 0)
+    monkeypatch.setattr(bf.runs.workers.remote, "TASK_BYTES", 1000)
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp://", **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as deserted,
+    ):
+        when(lambda: cluster.scheduler.n_tasks > 4, lambda: cluster.scale(0))
+        with pytest.raises(ConnectionError, match="lost all its workers") as lost:
+            short(exponential, draws=10**6, chains=1, client=deserted)
+    assert lost.value.run.draws.size

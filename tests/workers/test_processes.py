@@ -1,20 +1,29 @@
 """Chains in other processes equal the local ones, and nothing that goes wrong there is a hang."""
 
+import contextlib
 import functools
+import json
 import os
+import pickle
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+import warnings
 
+import loky
 import numpy as np
 import psutil
 import pytest
 import threadpoolctl
+import users_model
 from sampler_cases import HALF_LINE, assert_same_run, exponential
+from scipy import stats
 
 import bfmcmc as bf
-from bfmcmc.runs.workers import processes, remote, threads
+from bfmcmc.runs.workers import processes, quotas, remote, threads
+from bfmcmc.runs.workers.failures import Failure
 from bfmcmc.runs.workers.parcel import Parcel
 
 one_chain = functools.partial(bf.sample, initial=1, proposal=HALF_LINE, chains=1, warmup=0, processes=2)
@@ -140,3 +149,114 @@ def test_a_script_killed_in_warm_up_leaves_its_calls_and_no_worker(tmp_path):
     resumed, made = run(ess=200, checkpoint=path), len(calls)
     assert_same_run(resumed, run(ess=200))
     assert len(calls) - 2 * made > 150
+
+
+def test_many_chains_a_changed_module_outside_streams_and_a_restart(monkeypatch):
+    """All in one run, since starting processes is slow."""
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(users_model, "centre", 3.0)
+    home, own, normal, ballast = os.getpid(), np.random.default_rng(1), np.random.normal, []
+
+    def density(x):
+        if os.getpid() != home and not os.environ.get("HAS_GROWN"):
+            os.environ["HAS_GROWN"] = "yes"
+            loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2e7
+            loky.process_executor._MEMORY_LEAK_CHECK_DELAY = 0
+        if os.getpid() != home and not ballast and os.path.exists(marker) and x[0] > 3:
+            ballast.append(np.ones(10**7))
+            with contextlib.suppress(FileNotFoundError):
+                os.remove(marker)
+        return users_model.density(x), [own.random(), normal(), stats.norm.rvs(), users_model.draw()], os.getpid()
+
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 64, limits[1]))
+    try:
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="error", category=UserWarning):
+            open(marker := os.path.join(folder, "grow"), "w").close()
+            run = one_chain(density, chains=100, draws=8, derived=["noise", "process"])
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    np.testing.assert_allclose(run.log_density, -0.5 * (run.draws[..., 0] - 3) ** 2)
+    distinct_points = sum(len(np.unique(chain)) for chain in run.draws)
+    assert all(len(np.unique(stream)) == distinct_points for stream in np.moveaxis(run.derived["noise"], -1, 0))
+
+
+def raised_by(function):
+    try:
+        function()
+    except Exception as error:
+        error.add_note("at the point")
+        return error
+
+
+def test_exceptions_of_any_make_keep_their_type_message_and_notes():
+    pydantic = pytest.importorskip("pydantic")
+
+    class Rate(pydantic.BaseModel):
+        value: pydantic.PositiveFloat
+
+    class Sealed(ArithmeticError):
+        def __new__(cls, *_):
+            error = super().__new__(cls)
+            error.lock = threading.Lock()
+            return error
+
+        def __str__(self):
+            return f"locked: {self.lock.locked()}"
+
+    def throw(error):
+        raise error
+
+    for error in map(
+        raised_by,
+        [
+            lambda: Rate(value=-1),
+            lambda: np.ones(2).sum(axis=3),
+            lambda: np.add(np.ones(1), np.array(["a"])),
+            lambda: json.loads("{"),
+            lambda: b"\xff".decode(),
+            lambda: throw(ExceptionGroup("both", [KeyError(1), Sealed()])),
+            lambda: throw(Sealed()),
+        ],
+    ):
+        rebuilt = pickle.loads(pickle.dumps(Failure(error))).rebuilt()
+        assert type(rebuilt).__name__ == type(error).__name__ and "at the point" in rebuilt.__notes__
+        assert str(rebuilt) == str(error) or f"On the worker it said: {error}" in rebuilt.__notes__
+        assert isinstance(rebuilt, type(error))
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        (
+            "0::/job/step",
+            {
+                "job/cpu.max": "50000 100000",
+                "job/step/cpu.max": "max 100000",
+                "job/step/memory.max": "max",
+                "job/memory.max": "5000000",
+                "job/memory.current": "3000000",
+                "job/memory.stat": "anon 1\ninactive_file 1000000",
+            },
+        ),
+        (
+            "4:memory:/docker/abc\n1:cpu,cpuacct:/docker/abc",  # inside the container, its group is the root
+            {
+                "cpu/cpu.cfs_quota_us": "50000",
+                "cpu/cpu.cfs_period_us": "100000",
+                "memory/memory.limit_in_bytes": "5000000",
+                "memory/memory.usage_in_bytes": "3000000",
+                "memory/memory.stat": "total_inactive_file 1000000",
+            },
+        ),
+    ],
+)
+def test_a_containers_quota_is_respected(tmp_path, monkeypatch, membership, files):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(quotas, "MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(quotas, "GROUPS", tmp_path)
+    assert (threads.core_count(), quotas.free_memory()) == (1, 3_000_000)
+    with pytest.raises(MemoryError, match="are free"):
+        one_chain(exponential, draws=10**6, processes=None)

@@ -19,6 +19,8 @@ from .checkpoint import Checkpoint
 from .record import Record
 from .stopping import Goal
 
+CLEARLY_SHORT = 0.8  # of the goal; the forecast is too rough to tell more
+
 
 class Growth:
     """Takes each chain of `run` to `end` draws, or to where that goal stops it."""
@@ -34,6 +36,7 @@ class Growth:
         self.dropped = 0 if keep else min(run.lengths)
         self.base = min(self.dropped, *self.resumes)
         self.trace = self._room()
+        self.reachable = 0.0  # the ESS that is foreseen at the end
         self.jobs = []
         first = max(self.base, 0)
         for chain, (state, length) in enumerate(zip(run.states, run.lengths, strict=True)):
@@ -63,6 +66,8 @@ class Growth:
         draws = self.trace.draws[:, -self.base : self.length - self.base]
         if not self.goal.go_on(draws, self.problem, states, self.run.skipped, min(self.run.lengths)):
             return False
+        if self.goal.lowest and self.goal.forecast:
+            self.reachable = self.goal.lowest.ess * self.goal.forecast / self.length
         self.length = self.goal.draws
         earlier = self.trace
         if self.length - self.base > earlier.draws.shape[1]:
@@ -79,7 +84,10 @@ class Growth:
             return self.run.skipped + self.length, ""
         if goal.forecast is None or goal.lowest is None:
             return None, ""
-        return self.run.skipped + goal.forecast, f"ESS {int(goal.lowest.ess):,} of {goal.ess:,}"
+        remark = f"ESS {int(goal.lowest.ess):,} of {goal.ess:,}"
+        if 0 < self.reachable < CLEARLY_SHORT * goal.ess:
+            remark += f" ({goal.limit} allows about {float(f'{self.reachable:.2g}'):,.0f})"
+        return self.run.skipped + goal.forecast, remark
 
     def fields(self) -> dict[str, Any]:
         """Those of the run so far."""

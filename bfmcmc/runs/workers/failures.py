@@ -50,6 +50,8 @@ class _Parts:
         slots = [name for kind in kinds for name in vars(kind).get("__slots__", ()) if hasattr(error, name)]
         held = dict(*state) | {name: getattr(error, name) for name in slots}
         attributes = {name: _or_its_text(value) for name, value in held.items()}
+        if isinstance(error, BaseExceptionGroup):
+            args = error.message, [_Parts(inner) for inner in error.exceptions]
         return _assembled, (builtin, type(error), list(map(_or_its_text, args)), attributes)
 
 
@@ -73,7 +75,8 @@ class Failure:
         errors = []
         for packed in self.ways:
             with contextlib.suppress(Exception):  # its class may be known on the worker alone
-                errors.append(pickle.loads(packed))
+                str(error := pickle.loads(packed))  # which may need an attribute that could not be sent
+                errors.append(error)
         errors = [error for error in errors if isinstance(error, BaseException)] or [self._stand_in()]
         error = next((error for error in errors if _message(error) == self.message), errors[0])
         if _message(error) != self.message:

@@ -37,6 +37,7 @@ from .results.warnings import Warner
 from .workers.scheduling import Placement
 
 DRAWS = 10_000
+MOST_CHAINS = 10_000  # each is set up before the run starts, and maps memory of its own
 
 
 def sample(
@@ -120,6 +121,8 @@ def sample(
     After an error or Ctrl-C, `partial_run()` returns the draws made so far.
     """
     draws, chains = None if draws is None else arguments.count(draws, "draws", 0), arguments.count(chains, "chains", 1)
+    if chains > MOST_CHAINS:
+        raise ValueError(f"chains must be at most {MOST_CHAINS:,}, not {chains:,}. For more draws, raise draws or ess")
     placement = Placement(threads, processes, client)
     blocks = list(blocks) if isinstance(blocks, Iterator) else blocks
     in_blocks = block_log_density is not None or (isinstance(blocks, Sized) and len(blocks) != 1)

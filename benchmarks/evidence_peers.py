@@ -1,0 +1,134 @@
+"""All the calls that an evidence takes, beside those of two nested samplers.
+
+`python -m benchmarks.evidence_peers` counts the peers' calls, into evidence_peers.csv. They do not depend on the
+machine's speed and are slow to make, so they are kept. A run that the file holds is skipped.
+"""
+
+import functools
+import importlib.metadata
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import bfmcmc as bf
+
+from .closed_forms import Known
+from .evidence import ESS, known
+from .tables import markdown
+
+COUNTS = Path(__file__).with_suffix(".csv")
+COLUMNS = ["target", "sampler", "version", "calls", "error", "miss"]
+ERROR = 0.02
+SEED = 1
+LIVE = 500  # points, as in dynesty; nautilus has 2,000 by default, which would cost it more calls
+
+
+def _pima() -> Known:
+    """With Friel and Wyse's (2012) value."""
+    pima = pd.read_csv(Path(__file__).parents[1] / "data" / "pima.csv")
+    signs = np.where(pima["type"] == "Yes", 1, -1)
+    columns = pima[["npreg", "glu", "bmi", "ped"]]
+    design = ((columns - columns.mean()) / columns.std()).assign(intercept=1.0)
+    signed = signs[:, None] * design.to_numpy()
+    prior = dict.fromkeys(design, stats.norm(0, 10))
+    return Known({"log_density": lambda x: special.log_expit(signed @ x).sum(), "prior": prior}, -257.23)
+
+
+def _in_its_box(name: str) -> Known:
+    target = known(name, SEED)
+    box = target.arguments["support"]
+    prior = {f"x{i}": stats.uniform(lower, box.upper - lower) for i, lower in enumerate(box.lower)}
+    log_volume = np.log(box.upper - box.lower).sum()
+    return Known({"log_density": target.arguments["log_density"], "prior": prior}, target.log_z - log_volume)
+
+
+TARGETS: dict[str, Callable[[], Known]] = {"Pima, 5": _pima}
+TARGETS |= {name: functools.partial(known, name, SEED) for name in ("regression with a prior, 7", "change point, 3")}
+TARGETS |= {name: functools.partial(_in_its_box, name) for name in ("two modes, 5", "three modes, 2")}
+
+
+class Counted:
+    """A target as a nested sampler takes it."""
+
+    def __init__(self, target: Known) -> None:
+        self.target = target
+        self.laws = list(target.arguments["prior"].values())
+        self.calls = 0
+
+    def from_unit_cube(self, shares: np.ndarray) -> np.ndarray:
+        return np.transpose([law.ppf(own) for law, own in zip(self.laws, shares.T, strict=True)])
+
+    def log_likelihood(self, x: np.ndarray) -> float:
+        self.calls += 1
+        return float(self.target.arguments["log_density"](x))
+
+
+def _nautilus(target: Counted) -> tuple[float, float]:
+    import nautilus
+
+    def of_rows(points: np.ndarray) -> np.ndarray:
+        return np.array([target.log_likelihood(point) for point in points])
+
+    size = len(target.laws)
+    sampler = nautilus.Sampler(target.from_unit_cube, of_rows, n_dim=size, n_live=LIVE, vectorized=True, seed=SEED)
+    sampler.run(n_eff=ERROR**-2)
+    return sampler.log_z, 1 / math.sqrt(sampler.n_eff)
+
+
+def _dynesty(target: Counted) -> tuple[float, float]:
+    import dynesty
+
+    rng = np.random.default_rng(SEED)
+    sampler = dynesty.NestedSampler(target.log_likelihood, target.from_unit_cube, len(target.laws), rstate=rng)
+    sampler.run_nested(print_progress=False)
+    return sampler.results.logz[-1], sampler.results.logzerr[-1]
+
+
+PEERS: dict[str, tuple[str, Callable[[Counted], tuple[float, float]]]] = {  # each with its package
+    "nautilus": ("nautilus-sampler", _nautilus),
+    "dynesty": ("dynesty", _dynesty),
+}
+
+
+def count_peers() -> None:
+    counts = pd.read_csv(COUNTS) if COUNTS.exists() else pd.DataFrame(columns=COLUMNS)
+    for peer, (package, run) in PEERS.items():
+        for name, make in TARGETS.items():
+            if ((counts["target"] == name) & (counts["sampler"] == peer)).any():
+                continue
+            target = Counted(make())
+            log_z, error = run(target)
+            found = [target.calls, round(error, 4), round(log_z - target.target.log_z, 4)]
+            counts.loc[len(counts)] = [name, peer, importlib.metadata.version(package), *found]
+            counts.to_csv(COUNTS, index=False)
+
+
+def measure() -> Iterator[dict[str, Any]]:
+    for name, make in TARGETS.items():
+        target = make()
+        for seed in range(1, 6):
+            run = bf.sample(**target.arguments, ess=ESS, seed=seed, progress=False)
+            found = run.evidence(error=ERROR)
+            calls = run.density_calls.sum() + found.calls
+            yield {"target": name, "calls": calls, "error": found.error, "miss": found.log_z - target.log_z}
+
+
+def table(rows: pd.DataFrame) -> str:
+    peers = pd.read_csv(COUNTS).set_index(["target", "sampler"])
+    cells = []
+    for name, own in rows.groupby("target", sort=False):
+        theirs = peers.loc[name].reindex(list(PEERS))
+        at_the_error = theirs["calls"] * np.maximum(theirs["error"] / ERROR, 1) ** 2
+        shown = [f"{row.calls:,.0f} ({row.error:.3f}, {row.miss:+.3f})" for row in theirs.itertuples()]
+        ours = f"{own['calls'].median():,.0f} ({own['error'].median():.3f}, {own['miss'].abs().max():.3f})"
+        cells.append([str(name), ours, *shown, f"{own['calls'].median() / at_the_error.min():.2f}"])
+    return markdown(["Target, parameters", "bfmcmc", *PEERS, "Ours over the best"], cells)
+
+
+if __name__ == "__main__":
+    count_peers()

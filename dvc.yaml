@@ -41,6 +41,7 @@ stages:
       weibull: {code: bfmcmc/models/weibull.py, data: "${no_data}"}
       langevin: {code: bfmcmc, data: "${no_data}"}
       evidence: {code: bfmcmc, data: data}
+      hidden: {code: bfmcmc, data: data/pound.csv}
     do:
       cmd: python -m pipeline.stage ${key}
       params:

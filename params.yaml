@@ -125,6 +125,13 @@ evidence:
   ess: 1000
   error: 0.01  # of each log evidence
 
+hidden:
+  seed: 1
+  ess: 400
+  trading_days: 945  # all of the pound's
+  first_days: 5      # of the influenza, from which the rest is forecast
+  paths: 200
+
 # Where the work runs. It has no effect on the draws, so changing it reruns nothing.
 compute:
   threads: null    # null uses every core

@@ -40,6 +40,7 @@ def prepare(scale: str, folder: Path) -> None:
         chosen["bids"]["series_terms"] = [12]
         chosen["diffusion"] |= {"counts": [8, 16], "one_coin_counts": [4]}
         chosen["nile"]["particle_counts"] = [100]
+        chosen["hidden"] |= {"trading_days": 40, "paths": 20, "ess": 100}
         chosen["compute"]["threads"] = 1
     (folder / ".dvc").mkdir(parents=True, exist_ok=True)
     for name in SOURCES:

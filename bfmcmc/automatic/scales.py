@@ -116,8 +116,8 @@ def _require_room_to_move(trial: Engine, scales: np.ndarray) -> None:
         raise ValueError(
             f"coordinate {i} cannot move from {trial.point[i]}: every step from there, however short, was rejected "
             "or made the density fail. The support may have no volume: state an equality with Equality. "
-            "Or start further inside"
-        )
+            "Or start further inside" + (f". The last failure was {trial.last_error!r}" if trial.last_error else "")
+        ) from trial.last_error
 
 
 def require_finite_reach(trial: Engine, values: np.ndarray) -> None:

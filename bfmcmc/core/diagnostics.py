@@ -11,6 +11,7 @@ import numpy as np
 
 from . import arguments
 from .errors import SamplingWarning
+from .mixing import Ranked
 
 AUTOREGRESSION_ROWS = 50_000
 
@@ -142,14 +143,7 @@ def multi_ess(x: Any, batch_size: int | None = None) -> float:
 
 
 def rank_rhat(chains: np.ndarray) -> float:
-    from arviz_stats.base import array_stats
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if len(chains) > 1:
-            return float(array_stats.rhat(chains))
-        # arviz-stats wants two chains. A copy leaves the gap between the halves, but two thirds of its variance.
-        within = 1 - 1 / (chains.shape[1] // 2)
-        return float(np.sqrt(within + 1.5 * (array_stats.rhat(np.tile(chains, (2, 1))) ** 2 - within)))
+    return Ranked(chains).r_hat()
 
 
 def rhat(draws: Any) -> float:

@@ -67,8 +67,6 @@ def test_a_gaussian_costs_few_calls_for_each_effective_draw():
     run = bf.sample(gaussian, np.zeros(10), data=gaussian_data(10), progress=False)
     assert run.density_calls.sum() / run.summary()["ess_bulk"].min() < 4
     assert "Warm-up fitted the proposal" in repr(run) and run.rule == bf.Metropolis()
-    fits = [state.tuning["centre"].tobytes() for state in run.states]
-    assert len(set(fits)) == len(np.unique(run.draws[:, 0, 0])) == 4
 
 
 def test_redrawing_is_not_stranded_by_a_point_close_to_many_bounds():

@@ -6,7 +6,6 @@ stops at the same draw wherever its chains ran, and however often they paused.
 """
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,10 @@ import numpy as np
 from ...core import arguments
 from ...core.chains.problem import BUDGET, Problem
 from ...core.chains.state import ChainState
-from ...core.diagnostics import rank_rhat
 from ...core.findings import Finding, Kind
+from ...core.mixing import Ranked, ess_of_mean
 from .diagnostics.integers import is_settled
-from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, TAIL, WARNINGS_LOCK
+from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT
 
 FIRST_SHARE = 0.5  # of the draws that would do if they were independent; an early look tells the time left
 FIRST_DRAWS = 50, 1_000  # the fewest from which an ESS means anything, and the most that are made blind
@@ -34,18 +33,17 @@ UNMIXED_RHAT = 1.1
 HOPELESS_EXCESS = 2
 
 
-def least_ess(chains: np.ndarray) -> float:
-    """The least of the bulk, tail and sd ESS of one parameter's (chain, draw) array (Vehtari et al. 2021)."""
-    from arviz_stats.base import array_stats
-
+def _least_ess(ranked: Ranked) -> float:
+    chains = ranked.chains
     if not np.ptp(chains, axis=1).all():
         return 0.0
-    scaled = (chains - np.median(chains)) / np.ptp(chains)  # arviz-stats takes a tiny range for a constant
-    with WARNINGS_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        bulk = array_stats.ess(chains, method="bulk")
-        tail = array_stats.ess(scaled, method="tail", prob=TAIL)
-        sd = array_stats.ess(scaled, method="sd")
-    return float(np.nan_to_num(np.min([bulk, tail, sd])))
+    scaled = (chains - chains.mean()) / np.ptp(chains)  # squares of extreme units overflow
+    return min(ranked.bulk_ess(), ranked.tail_ess(), ess_of_mean(scaled**2))
+
+
+def least_ess(chains: np.ndarray) -> float:
+    """The least of the bulk, tail and sd ESS of one parameter's (chain, draw) array (Vehtari et al. 2021)."""
+    return _least_ess(Ranked(chains))
 
 
 class Gauge:
@@ -56,12 +54,9 @@ class Gauge:
 
     def measure(self, draws: np.ndarray, quantity: int) -> tuple[float, float]:
         """Its ESS and R-hat in a (chain, draw, dimension) array. The ESS is 0 if a chain never moved."""
-        chains = np.ascontiguousarray(draws[:, :, quantity])
-        ess = least_ess(chains)
-        if not ess:
-            return 0.0, math.inf
-        with WARNINGS_LOCK:
-            return ess, rank_rhat(chains)
+        ranked = Ranked(draws[:, :, quantity])
+        ess = _least_ess(ranked)
+        return (ess, ranked.r_hat()) if ess else (0.0, math.inf)
 
 
 class Standing(NamedTuple):

@@ -18,7 +18,10 @@ from .posteriors import Posterior
 from .sizes import least_ess
 from .tables import disagreement, figures_table, markdown, number
 
-OURS, UNDECLARED = "bfmcmc", "bfmcmc, limits as -inf"
+OURS = "bfmcmc"
+UNDECLARED = "bfmcmc, limits as -inf"
+EARLIER = "bfmcmc, from an earlier run"
+EARLIER_DATA = 1 / 1.1  # the share of the data that such a run had seen
 WITH_LIMITS = ["eight_schools", "epidemic"]  # their supports are boxes
 
 
@@ -41,7 +44,16 @@ def _two_rates() -> Posterior:
     return Posterior("two_rates", log_density, None, np.array([1, 1, 0.5]), bf.Box(lower, upper), reference, np.asarray)
 
 
-def _ours(posterior: Posterior, seed: int, declared: bool = True) -> dict[str, Any]:
+def _with_less_data(posterior: Posterior) -> Any:
+    """Every array in these posteriors' data has a row for each observation."""
+
+    def shortened(part: Any) -> Any:
+        return part[: round(EARLIER_DATA * len(part))].copy() if isinstance(part, np.ndarray) else part
+
+    return tuple(map(shortened, posterior.data)) if isinstance(posterior.data, tuple) else shortened(posterior.data)
+
+
+def _ours(posterior: Posterior, seed: int, sampler: str = OURS) -> dict[str, Any]:
     density, calls = CountedDensity(posterior), 0
 
     def log_density(x: np.ndarray) -> float:
@@ -49,13 +61,16 @@ def _ours(posterior: Posterior, seed: int, declared: bool = True) -> dict[str, A
         calls += 1  # for us even a call that meets a limit counts
         return density(x)
 
-    support = posterior.support if declared else None
+    settings = {"support": None if sampler == UNDECLARED else posterior.support, "ess": WANTED_ESS, "progress": False}
+    initial = posterior.start
+    if sampler == EARLIER:
+        initial = bf.sample(posterior.log_density, initial, data=_with_less_data(posterior), seed=[seed, 0], **settings)
     with warnings.catch_warnings(record=True, action="always", category=bf.SamplingWarning) as caught:
-        run = bf.sample(log_density, posterior.start, support=support, ess=WANTED_ESS, seed=seed, progress=False)
+        run = bf.sample(log_density, initial, seed=seed, **settings)
         run.summary()
     texts = [str(warning.message) for warning in caught or [] if issubclass(warning.category, bf.SamplingWarning)]
     answer = Answer.of_chains(run.draws, least_ess(run.draws))
-    row = {"posterior": posterior.name, "sampler": OURS if declared else UNDECLARED, "seed": seed, "calls": calls}
+    row = {"posterior": posterior.name, "sampler": sampler, "seed": seed, "calls": calls}
     print(*row.values(), *(text[:200] for text in texts[:1]), flush=True)
     return row | {"ess": answer.ess, "warned": bool(texts)} | errors(answer, posterior)
 
@@ -68,7 +83,10 @@ def measure() -> Iterator[dict[str, Any]]:
     for posterior in [*found, two_rates]:
         yield from (_ours(posterior, seed) for seed in SEEDS)
     for posterior in [*(posterior for posterior in found if posterior.name in WITH_LIMITS), two_rates]:
-        yield from (_ours(posterior, seed, declared=False) for seed in FEW_SEEDS)
+        yield from (_ours(posterior, seed, UNDECLARED) for seed in FEW_SEEDS)
+    for posterior in found:
+        if posterior.name != "eight_schools":  # each observation has a parameter of its own
+            yield from (_ours(posterior, seed, EARLIER) for seed in SEEDS)
     yield from stored_counts().to_dict("records")
 
 
@@ -102,9 +120,10 @@ def _answers(rows: pd.DataFrame) -> str:
 
 def table(rows: pd.DataFrame) -> str:
     medians = rows.pivot_table("calls", "posterior", "sampler", "median", sort=False)
-    medians = medians.reindex(columns=[OURS, UNDECLARED, *PEERS])
+    medians = medians.reindex(columns=[OURS, UNDECLARED, EARLIER, *PEERS])
     to_best, to_emcee = medians[OURS] / medians[list(PEERS)].min(axis=1), medians[OURS] / medians["emcee"]
     figures = {
+        "our calls, median over the posteriors": medians.loc[to_best.notna(), OURS].median(),
         "our calls over the best peer's, geometric mean": np.exp(np.log(to_best).mean()),
         f"our calls over emcee's, at most ({to_emcee.idxmax()})": to_emcee.max(),
     }
@@ -112,6 +131,7 @@ def table(rows: pd.DataFrame) -> str:
         _counts(rows, [OURS, *PEERS], {"Ours over the best peer's": to_best}),
         figures_table(figures),
         _counts(rows, [OURS, UNDECLARED], {"Times the calls with a `Box`": medians[UNDECLARED] / medians[OURS]}),
+        _counts(rows, [OURS, EARLIER], {"Times a cold start's calls": medians[EARLIER] / medians[OURS]}),
         _answers(rows),
     ]
     return "\n\n".join(parts)

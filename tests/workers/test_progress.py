@@ -119,3 +119,12 @@ def test_processes_are_suggested_once_and_only_to_a_slow_plain_run(capsys, monke
     named(exponential)
     named(exponential)
     assert capsys.readouterr().err.count("processes=2 gives the same draws") == 1
+
+
+def test_an_ess_beyond_the_budget_is_told_as_such(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "LINE_SECONDS", (0, 0))
+    with pytest.warns(bf.SamplingWarning):
+        run = named(exponential, draws=None, ess=10**9, budget=20_000, progress=True)
+    told = re.findall(r"of 1,000,000,000 \(budget allows about ([\d,]+)\)", capsys.readouterr().err)
+    reached = run.summary()[["ess_bulk", "ess_tail"]].min(axis=None)
+    assert 0.4 * reached < int(told[0].replace(",", "")) < 2.5 * reached

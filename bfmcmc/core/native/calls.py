@@ -237,6 +237,11 @@ def _python_adapter() -> int:
     return address_for(_call_python, SIGNATURE)
 
 
+def load_compiler() -> None:
+    """The first use of any kernel makes numba import most of itself."""
+    _python_adapter()
+
+
 def _only_reads_point(compiled_adapter: Any) -> bool:
     """Whether LLVM proved that the adapter never writes through its last argument.
 

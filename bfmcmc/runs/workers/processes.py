@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import functools
+import gc
 import os
 import pickle
 import shutil
@@ -19,6 +20,7 @@ import psutil
 
 from ...core.arguments import show
 from ...core.native.call_log import slots_in
+from ...core.native.calls import load_compiler
 from .audit import Audit
 from .failures import Failure
 from .job import ChainJob
@@ -59,6 +61,20 @@ def _start_worker(driver: int, folder: str) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_the_driver, daemon=True).start()
+    load_compiler()
+
+
+def _initializer(folder: str) -> Callable[[], None]:
+    """The garbage collector would take a quarter of a worker's start and end, on modules that are there to stay."""
+    start = pickle.dumps(functools.partial(_start_worker, os.getpid(), folder))
+
+    def initialize() -> None:  # local, so that it travels as code, and runs before this package is imported
+        gc.disable()
+        pickle.loads(start)()
+        gc.freeze()
+        gc.enable()
+
+    return initialize
 
 
 @functools.cache
@@ -113,21 +129,20 @@ class ProcessPool(Pool):
 def pool_for(jobs: list[ChainJob], processes: int) -> Iterator[ProcessPool]:
     import loky
 
-    lanes = min(processes, len(jobs))
-    parcel = packed(jobs[0].problem)
+    problem = jobs[0].problem
+    shares_batches = problem.proposal.shares_warm_up and jobs[0].model.has_density and not jobs[0].state.warmed_up
+    lanes = processes if shares_batches else min(processes, len(jobs))
+    parcel = packed(problem)
     with tempfile.TemporaryDirectory(prefix="bfmcmc-", ignore_cleanup_errors=True) as folder, _quiet_restarts():
         (path := Path(folder, "problem")).write_bytes(pickle.dumps(parcel))
         del parcel
-        slots: list[Any] = slots_in(os.path.join(folder, "logs"), jobs[0].problem.dimension, len(jobs))
+        slots: list[Any] = slots_in(os.path.join(folder, "logs"), problem.dimension, len(jobs))
         for job, slot in zip(jobs, slots, strict=True):
             job.share_log(slot)
-        executor = loky.ProcessPoolExecutor(
-            lanes,
-            initializer=_start_worker,
-            initargs=(os.getpid(), folder),
-            env=_thread_limits(lanes),
-        )
+        executor = loky.ProcessPoolExecutor(lanes, initializer=_initializer(folder), env=_thread_limits(lanes))
         try:
+            if not all(job.finished for job in jobs):
+                executor.submit(int)  # starts the workers, while the caller sets itself up
             yield ProcessPool(executor, lanes, path)
         except BaseException as error:
             executor.shutdown(kill_workers=True)

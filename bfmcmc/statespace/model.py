@@ -177,6 +177,9 @@ class StateSpace(Intractable):
     def before_warm_up(self, engine: Engine, own: Correlated) -> Iterator[None]:
         return self._tuner(engine, own).survive()
 
+    def after_window(self, engine: Engine, own: Correlated, draws: np.ndarray) -> None:
+        self._tuner(engine, own).review(draws)
+
     def after_arrival(self, engine: Engine, own: Correlated) -> Iterator[None]:
         return self._tuner(engine, own).arrive()
 

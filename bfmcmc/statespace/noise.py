@@ -18,6 +18,8 @@ from scipy.special import ndtr
 MOST_STRETCHES = 12  # in the series; with more, the seeds would mix too slowly for a short run's ESS to be believed
 SLOW_SEEDS = 0.05
 LEAST_SAVING = 0.15  # of the cost; for less, the plain filter is the safer choice
+LEAST_FALL = 4.0  # below the highest of its row, for a log-estimate to count as zero
+FALL_IN_SDS = 5.0
 LEAST_FINITE = 0.02  # of the estimates, below which their spread cannot be measured
 
 
@@ -53,11 +55,19 @@ def measured(count: int, gains: np.ndarray, log_ratios: np.ndarray) -> Noise:
 
 
 def _variance(repeats: np.ndarray) -> float:
-    """Pooled over the rows. Estimates of zero add what they add to the log of the relative second moment."""
-    finite = np.isfinite(repeats)
-    rows = [row[keep] for row, keep in zip(repeats, finite, strict=True) if keep.sum() > 1]
+    """Pooled over the rows. Estimates of zero add what they add to the log of the relative second moment.
+
+    One that is far below the rest of its row counts as zero. Its log would swamp the variance, but it costs a chain
+    only one rejection.
+    """
+    repeats = np.where(np.isfinite(repeats), repeats, -np.inf)
+    with np.errstate(invalid="ignore"):
+        gaps = np.abs(np.diff(repeats))
+    usual_gap = np.median(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else 0.0  # about one sd
+    counted = repeats > repeats.max(axis=1, keepdims=True) - max(LEAST_FALL, FALL_IN_SDS * usual_gap)
+    rows = [row[keep] for row, keep in zip(repeats, counted, strict=True) if keep.sum() > 1]
     variance = sum(row.var() * len(row) for row in rows) / max(1, sum(len(row) - 1 for row in rows))
-    return variance - math.log(max(finite.mean(), LEAST_FINITE))
+    return variance - math.log(max(counted.mean(), LEAST_FINITE))
 
 
 def slowing(noise: Noise, counts: np.ndarray, renewed: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 1. At the start, raise the count until most filters survive.
 2. Once the chain has reached the posterior, measure the filter's noise at places that it visits, and take what then
    costs least (noise.py). Noise falls as one over the count only roughly, so a large change is measured again.
-3. The chain turns exact. When the proposal is frozen, measure and choose once more.
+3. The chain turns exact, and may then move to where the filter is noisier. If it sticks, measure there.
+4. When the proposal is frozen, measure and choose once more.
 """
 
 import math
@@ -37,6 +38,7 @@ MOST_CHANGE = 4  # of the count, from one measurement
 LEAST_CHANGE = 1.3  # a smaller one is within the error
 TRUSTED_CHANGE = 2  # a larger one is measured again
 MOST_ROUNDS = 8
+STICKING = 0.2  # the share of its moves that a chain accepts; a well-tuned one takes about 0.45
 SURVIVAL_TRIES = 4
 MOST_ZEROS = 200  # in a row, at the chain's point
 BURN_IN = 20  # sweeps for each stretch in the series, in which new seeds take on their stationary law
@@ -77,7 +79,15 @@ class Tuner:
     def arrive(self) -> Iterator[None]:
         yield from self._tune()
 
+    def review(self, draws: np.ndarray) -> None:
+        """`draws` are a window's, as (draw, dimension)."""
+        is_sticking = len(draws) > PLACES and np.diff(draws, axis=0).any(axis=1).mean() < STICKING
+        if is_sticking and not (self.own.approximate or self.fixed):
+            for _ in self._tune(draws[np.linspace(0, len(draws) - 1, PLACES).astype(int)]):
+                pass
+
     def conclude(self) -> Generator[None, None, Report]:
+        self.own.approximate = math.isnan(self.own.variance)  # an approximate chain shuns the noisy places
         found, choice = yield from self._tune()
         yield from self._sweeps(BURN_IN * math.ceil(found.steps / choice.renewed))
         chosen = "has" if self.fixed else "needs"
@@ -92,10 +102,10 @@ class Tuner:
         is_too_noisy = choice.slowing > MOST_SLOWING or len(self.collapses) > MOST_COLLAPSES * PLACES * REPEATS
         return Report([note], [self._too_noisy(found)] if is_too_noisy else [])
 
-    def _tune(self) -> Generator[None, None, tuple[noise.Noise, noise.Choice]]:
+    def _tune(self, places: np.ndarray | None = None) -> Generator[None, None, tuple[noise.Noise, noise.Choice]]:
         own = self.own
         for _ in range(MOST_ROUNDS):
-            found = yield from self._measure()
+            found = yield from self._measure((yield from self._visit()) if places is None else places)
             choice = noise.cheapest(found, self._counts_near(found.particles), self.overhead)
             change = max(choice.particles / found.particles, found.particles / choice.particles)
             if change < LEAST_CHANGE:
@@ -114,12 +124,15 @@ class Tuner:
             return np.array([self.fixed])
         return np.unique(COUNTS.clip(count // MOST_CHANGE, min(MOST_CHANGE * count, self.lone.most_count)))
 
-    def _measure(self) -> Generator[None, None, noise.Noise]:
-        """A filter at each place is paired with one that shares most of its seeds, at a place visited long after."""
+    def _visit(self) -> Generator[None, None, np.ndarray]:
         places = []
         for _ in range(PLACES):
             yield from self._sweeps(SWEEPS_BETWEEN)
             places.append(self.engine.point.copy())
+        return np.array(places)
+
+    def _measure(self, places: np.ndarray) -> Generator[None, None, noise.Noise]:
+        """A filter at each place is paired with one that shares most of its seeds, at a place visited long after."""
         cloud = self.cloud
         gains = np.zeros((PLACES, REPEATS, self.lone.steps))
         log_ratios = np.empty((PLACES, REPEATS))

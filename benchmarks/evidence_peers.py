@@ -125,6 +125,7 @@ def table(rows: pd.DataFrame) -> str:
         theirs = peers.loc[name].reindex(list(PEERS))
         at_the_error = theirs["calls"] * np.maximum(theirs["error"] / ERROR, 1) ** 2
         shown = [f"{row.calls:,.0f} ({row.error:.3f}, {row.miss:+.3f})" for row in theirs.itertuples()]
+        shown = ["not run" if text.startswith("nan") else text for text in shown]
         ours = f"{own['calls'].median():,.0f} ({own['error'].median():.3f}, {own['miss'].abs().max():.3f})"
         cells.append([str(name), ours, *shown, f"{own['calls'].median() / at_the_error.min():.2f}"])
     return markdown(["Target, parameters", "bfmcmc", *PEERS, "Ours over the best"], cells)

@@ -86,7 +86,7 @@ def sample(
         draws: draws kept per chain, by default 10,000. With `ess`, the most that a chain may keep.
         warmup: sweeps that tune the proposal and are dropped. By default 1,000; 0 uses it exactly as given.
             The automatic proposal stops once its fit settles, and takes this as a limit.
-        chains: independent chains.
+        chains: independent chains, up to 10,000.
         thin: sweeps per kept draw. By default 1, or what the automatic proposal finds that it needs.
         blocks: lists of coordinates, updated in turn in each sweep. None is one block. With no proposal, each
             block gets a walk that tunes itself.

@@ -15,7 +15,6 @@ from bfmcmc.runs.workers.threads import core_count
 from .pitfalls import PITFALLS, SOUND, case_of
 from .tables import MOST_DISAGREEMENT, markdown
 
-PAGE = "warnings.md"
 # How each call differs from the default one, and its number of seeds.
 CALLS: dict[str, tuple[dict[str, Any], int]] = {
     "Default": ({"automatic": True}, 10),

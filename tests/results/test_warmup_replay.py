@@ -20,12 +20,17 @@ STOP_AT = 200  # calls, in any warm-up
 class Counted:
     def __init__(self, density=exponential, stop_at=None):
         self.density, self.stop_at, self.calls = density, stop_at, 0
+        self.failures = []
 
     def __call__(self, x):
         self.calls += 1
         if self.calls == self.stop_at:
             raise KeyboardInterrupt
-        return self.density(x)
+        try:
+            return self.density(x)
+        except ArithmeticError:
+            self.failures.append(self.calls)
+            raise
 
 
 def stopped(sample, density=exponential, **more):
@@ -46,7 +51,8 @@ def test_a_checkpoint_saves_the_calls_of_warm_up(tmp_path, sample, density):
     stopped(sample, density, checkpoint=tmp_path / "run")
     afresh, resumed = Counted(density), Counted(density)
     assert_same_run(sample(resumed, checkpoint=tmp_path / "run"), sample(afresh))
-    assert afresh.calls - resumed.calls > 0.8 * STOP_AT
+    made_again = sum(call < STOP_AT for call in afresh.failures)  # the log holds no value for a call that failed
+    assert afresh.calls - resumed.calls + made_again > 0.8 * STOP_AT
 
 
 def test_so_does_the_partial_run_and_its_file_even_for_a_compiled_density(tmp_path):

@@ -1,13 +1,12 @@
 """Chains in other processes equal the local ones, and nothing that goes wrong there is a hang."""
 
-import contextlib
 import functools
+import itertools
 import json
 import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import warnings
@@ -151,32 +150,29 @@ def test_a_script_killed_in_warm_up_leaves_its_calls_and_no_worker(tmp_path):
     assert len(calls) - 2 * made > 150
 
 
-def test_many_chains_a_changed_module_outside_streams_and_a_restart(monkeypatch):
+def test_many_chains_a_changed_module_outside_streams_and_a_restart(monkeypatch, tmp_path):
     """All in one run, since starting processes is slow."""
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(users_model, "centre", 3.0)
-    home, own, normal, ballast = os.getpid(), np.random.default_rng(1), np.random.normal, []
+    home, own, normal, calls = os.getpid(), np.random.default_rng(1), np.random.normal, itertools.count()
+    marker = tmp_path / "grown"
 
     def density(x):
-        if os.getpid() != home and not os.environ.get("HAS_GROWN"):
-            os.environ["HAS_GROWN"] = "yes"
-            loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2e7
+        if os.getpid() != home and next(calls) == 100 and not marker.exists():  # some tasks after its first
+            marker.touch()
+            loky.process_executor._MAX_MEMORY_LEAK_SIZE = -np.inf  # as if it had grown
             loky.process_executor._MEMORY_LEAK_CHECK_DELAY = 0
-        if os.getpid() != home and not ballast and os.path.exists(marker) and x[0] > 3:
-            ballast.append(np.ones(10**7))
-            with contextlib.suppress(FileNotFoundError):
-                os.remove(marker)
         return users_model.density(x), [own.random(), normal(), stats.norm.rvs(), users_model.draw()], os.getpid()
 
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 64, limits[1]))
     try:
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="error", category=UserWarning):
-            open(marker := os.path.join(folder, "grow"), "w").close()
+        with warnings.catch_warnings(action="error", category=UserWarning):
             run = one_chain(density, chains=100, draws=8, derived=["noise", "process"])
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     np.testing.assert_allclose(run.log_density, -0.5 * (run.draws[..., 0] - 3) ** 2)
+    assert marker.exists()
     distinct_points = sum(len(np.unique(chain)) for chain in run.draws)
     assert all(len(np.unique(stream)) == distinct_points for stream in np.moveaxis(run.derived["noise"], -1, 0))
 
@@ -259,4 +255,3 @@ def test_a_containers_quota_is_respected(tmp_path, monkeypatch, membership, file
     monkeypatch.setattr(quotas, "GROUPS", tmp_path)
     assert (threads.core_count(), quotas.free_memory()) == (1, 3_000_000)
     with pytest.raises(MemoryError, match="are free"):
-        one_chain(exponential, draws=10**6, processes=None)

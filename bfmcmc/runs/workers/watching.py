@@ -32,6 +32,8 @@ class Pace:
         states = [job.state for job in self.jobs]
         calls = f"{sum(job.calls for job in self.jobs):,} calls"
         if not all(state.warmed_up for state in states):
+            if self.jobs[0].problem.proposal.shares_warm_up:
+                return Status("warm-up", calls)
             done = sum(state.warmed_up for state in states)
             return Status("warm-up", f"{done} of {len(states)} chains done, {calls}")
         sweeps = sum(state.sweeps for state in states)

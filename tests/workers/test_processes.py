@@ -255,3 +255,4 @@ def test_a_containers_quota_is_respected(tmp_path, monkeypatch, membership, file
     monkeypatch.setattr(quotas, "GROUPS", tmp_path)
     assert (threads.core_count(), quotas.free_memory()) == (1, 3_000_000)
     with pytest.raises(MemoryError, match="are free"):
+        one_chain(exponential, draws=10**6, processes=None)

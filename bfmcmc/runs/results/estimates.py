@@ -1,13 +1,12 @@
-"""One row of a summary, from one parameter's (chain, draw) array. The diagnostics are those of arviz-stats."""
+"""One row of a summary, from one parameter's (chain, draw) array. `core/mixing.py` has the diagnostics."""
 
 import math
 import threading
-import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.diagnostics import rank_rhat
+from ...core.mixing import Ranked, ess_of_mean, quantiles, tail_shape
 
 MOST_RHAT = 1.01
 GROSS_RHAT = 1.05
@@ -17,8 +16,9 @@ BATCHES = 128  # for each chain, in the coarse look at the mean's error
 BEYOND_NOISE = 1.1  # the coarse look has few batches, so a smaller excess says nothing
 LEAST_TAIL_FIT = 100  # draws
 TAIL = 0.05
+CHANCES = [0.025, 0.5, 0.975]  # of a row's quantiles
 ROUGH_BATCHES = 16  # of each chain, in a rough row
-# arviz-stats switches all threads' warnings off while it works, and two threads at once can leave them off.
+# Held while warnings are filtered or given, since two threads that change the filters at once can leave them off.
 WARNINGS_LOCK = threading.RLock()
 
 
@@ -39,47 +39,43 @@ class Row(NamedTuple):
 COLUMNS = ["mean", "sd", "2.5%", "50%", "97.5%", *Row._fields[5:]]
 
 
-def _arviz() -> Any:
-    from arviz_stats.base import array_stats
-
-    return array_stats
-
-
 def batch_means(chains: np.ndarray, most: int) -> np.ndarray:
     """The means of at most `most` equal stretches of each chain."""
     size = -(-chains.shape[1] // most)
-    return chains[:, chains.shape[1] % size :].reshape(len(chains), -1, size).mean(axis=2)
+    return np.einsum("ijk->ij", chains[:, chains.shape[1] % size :].reshape(len(chains), -1, size)) / size
 
 
 def _error_of_mean(chains: np.ndarray, disagree: bool) -> float:
     # Geyer's sum stops where autocorrelations sink into their noise, and so cuts off a faint, slow direction.
     # In the means of long batches the fast directions have averaged out, and the slow one stands clear.
-    fine, coarse = (float(_arviz().mcse(batch_means(chains, most))) for most in (MOST_RANKED // 4, BATCHES))
+    batched = (batch_means(chains, most) for most in (MOST_RANKED // 4, BATCHES))
+    fine, coarse = (means.std(ddof=1) / math.sqrt(ess_of_mean(means)) for means in batched)
     error = coarse if coarse > BEYOND_NOISE * fine else fine
     if disagree and len(chains) > 1:
         return max(error, chains.mean(axis=1).std(ddof=1) / math.sqrt(len(chains)))
     return error
 
 
-def _ess(chains: np.ndarray, stride: int, **kind: Any) -> float:
-    thinned = chains[:, ::stride]
-    ess = float(_arviz().ess(thinned, **kind))
-    if stride > 1 and ess > thinned.size / 2:  # it forgets within a few strides, so one stretch tells how fast
-        ess = max(ess, chains.size * float(_arviz().ess(chains[:, -thinned.shape[1] :], relative=True, **kind)))
-    return ess
+def _bulk_and_tail_ess(chains: np.ndarray, thinned: Ranked) -> list[float]:
+    stretch = None
+    found = []
+    for measure in (Ranked.bulk_ess, Ranked.tail_ess):
+        ess = measure(thinned)
+        # If it forgets within a few strides, one stretch tells how fast.
+        if thinned.chains.size < chains.size and ess > thinned.chains.size / 2:
+            stretch = stretch or Ranked(chains[:, -thinned.chains.shape[1] :])
+            ess = max(ess, chains.size * measure(stretch) / stretch.split.size)
+        found.append(ess)
+    return found
 
 
-def _pareto_k(chains: np.ndarray, tail_ess: float, bounds: tuple[float, float]) -> float:
+def _pareto_k(ordered: np.ndarray, tail_ess: float, bounds: tuple[float, float]) -> float:
     """The shape of the heavier tail, leaving out one that a bound cuts off."""
-    if chains.size < LEAST_TAIL_FIT:
+    if len(ordered) < LEAST_TAIL_FIT:
         return math.nan
-    shapes = []
-    for values, bound in ((-chains, -bounds[0]), (chains, bounds[1])):
-        if bound - values.max() > 0.1 * np.ptp(values):
-            try:
-                shapes.append(float(_arviz().pareto_khat(values, r_eff=min(tail_ess / chains.size, 1), tail="right")))
-            except ValueError:  # the whole tail is one value
-                continue
+    sides = (-ordered[::-1], -bounds[0]), (ordered, bounds[1])
+    room = 0.1 * (ordered[-1] - ordered[0])
+    shapes = [tail_shape(values, tail_ess) for values, bound in sides if bound - values[-1] > room]
     return max(filter(math.isfinite, shapes), default=math.nan)
 
 
@@ -90,26 +86,30 @@ def estimate(
     if chains.shape[1] < LEAST_DRAWS:
         return Row()
     chains = np.ascontiguousarray(chains)
-    low, median, high = np.quantile(chains, [0.025, 0.5, 0.975], method="inverted_cdf" if whole else "linear")
-    if not (unit := np.ptp(chains)):
-        return Row(median, 0.0, low, median, high)
-    # arviz-stats takes any range below 1e-15 for a constant, and squares of extreme units overflow.
-    scaled = (chains - median) / unit
-    sd = scaled.std(ddof=1)
     stride = min(-(-chains.size // MOST_RANKED), max(chains.shape[1] // 1000, 1))
-    row = Row(median + unit * scaled.mean(), unit * sd, low, median, high, r_hat=rank_rhat(chains[:, ::stride]))
+    thinned = Ranked(chains[:, ::stride])
+    ordered = thinned.all_ordered if stride == 1 else np.sort(chains, axis=None)
+    low, median, high = np.quantile(ordered, CHANCES, method="inverted_cdf") if whole else quantiles(ordered, CHANCES)
+    if not (unit := ordered[-1] - ordered[0]):
+        return Row(median, 0.0, low, median, high)
+    scaled = chains - median
+    scaled /= unit  # squares of extreme units overflow
+    mean = scaled.mean()
+    scaled -= mean
+    sd = np.sqrt(np.vecdot(scaled, scaled).sum() / (scaled.size - 1))
+    row = Row(median + unit * mean, unit * sd, low, median, high, r_hat=thinned.r_hat())
     if not (whole or np.ptp(chains, axis=1).all()):
         return row
-    with WARNINGS_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         error = _error_of_mean(scaled, row.r_hat > GROSS_RHAT)
         row = row._replace(mcse=unit * error, ess=(sd / error) ** 2)
         if brief:
             return row
-        bulk = _ess(chains, stride, method="bulk")
-        tail = _ess(scaled, stride, method="tail", prob=TAIL)
+        bulk, tail = _bulk_and_tail_ess(chains, thinned)
         if whole:  # a tail of a few values has no shape
             return row._replace(ess_bulk=bulk, ess_tail=tail)
-        shape = _pareto_k(scaled[:, ::stride], tail, ((bounds[0] - median) / unit, (bounds[1] - median) / unit))
+        limits = (bounds[0] - median) / unit, (bounds[1] - median) / unit
+        shape = _pareto_k((thinned.all_ordered - median) / unit, tail, limits)
     return row._replace(ess_bulk=bulk, ess_tail=tail, pareto_k=shape)
 
 

@@ -1,11 +1,13 @@
 """A run as a table, as text and as HTML, with the warnings that it raises."""
 
 import html
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...core.findings import Finding
+from ..workers.threads import core_count
 from . import verdicts
 from .estimates import COLUMNS, Row, estimate
 from .record import Record
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SHOWN_PARAMETERS = 12
+MOST_THREADS = 8  # each holds several copies of a parameter's draws
 
 
 def table_of(rows: list[Row], names: list[Any], last: str = COLUMNS[-1]) -> "pd.DataFrame":
@@ -28,13 +31,16 @@ def table_of(rows: list[Row], names: list[Any], last: str = COLUMNS[-1]) -> "pd.
 
 def _table_and_findings(run: Record, most: int | None = None) -> tuple["pd.DataFrame", list[Finding]]:
     support = run.problem.constraints
-    rows = []
-    for index, chains in enumerate(np.moveaxis(run.draws, 2, 0)[:most]):
+    draws = run.draws
+
+    def row_of(index: int) -> Row:
         if support.fixed[index]:
             value = support.lower[index]
-            rows.append(Row(value, 0.0, value, value, value, mcse=0.0))
-        else:
-            rows.append(estimate(chains, (support.lower[index], support.upper[index]), whole=support.integer[index]))
+            return Row(value, 0.0, value, value, value, mcse=0.0)
+        return estimate(draws[:, :, index], (support.lower[index], support.upper[index]), whole=support.integer[index])
+
+    with ThreadPoolExecutor(min(core_count(), MOST_THREADS)) as pool:
+        rows = list(pool.map(row_of, range(draws.shape[2])[:most]))
     return table_of(rows, run.names[:most]), verdicts.in_full(run, rows)
 
 

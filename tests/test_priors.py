@@ -89,6 +89,10 @@ KINDS = {
     },
     "blocks": {"log_density": likelihood, "blocks": [[0], [1]], "block_log_density": lambda x, block: likelihood(x)},
     "vectorised": {"log_density": lambda x: np.array([likelihood(row) for row in x]), "vectorised": True},
+    "estimate with derived": {
+        "log_density": bf.Estimate(lambda x, rng: (likelihood(x) + 0.3 * rng.normal(), x[0])),
+        "derived": ["seen"],
+    },
     "derived": {"log_density": lambda x: (likelihood(x), x[0]), "derived": ["seen"]},
 }
 

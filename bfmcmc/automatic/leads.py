@@ -7,7 +7,7 @@ Points are the user's free coordinates.
 
 import numpy as np
 
-from ..core.chains.scan import NOISE_GROWTH, NOISE_SDS, Scan
+from ..core.chains.scan import Scan
 from ..likelihoods.stand_in import StandIn
 from .moments import Gaussian
 from .rays import VALLEY
@@ -17,14 +17,17 @@ IN_BOX_EACH = 16  # candidates for each coordinate that has both bounds
 MOST_IN_BOX = 64
 TELLING = 0.5  # the most of the fall that the mode's Gaussian foretells
 MOST_TESTED = 8
-CHORD = np.array([0.5, 0.75, 0.25])  # shares of the way from a mode, at which a valley is sought
+CHORD = np.array([0.5, 0.75, 0.25, 0])  # shares of the way from a mode, at which a valley is sought
+REPEATS = 6  # under other random numbers, that must confirm one
+STANDARD_ERRORS = 3
+DEEPEST = -1e100  # stands for a zero or a failure
+CLEAREST = 20.0  # a valley's depth beyond which its noise is no reason for doubt
 
 
 class Landscape:
     def __init__(self, stand_in: StandIn, home: Gaussian) -> None:
         self.stand_in = stand_in
         self.modes = [home]
-        self.noise = stand_in.noise(home.centre + np.outer([-1, 1], home.factor[:, 0]))
 
     def leads(self) -> list[np.ndarray]:
         """The likeliest first. Ask `is_apart` of each."""
@@ -44,10 +47,15 @@ class Landscape:
         if self.is_known(point):
             return False
         centre = min(self.modes, key=lambda mode: self._radius(mode, point)).centre
-        top, height = self.stand_in.at(np.array([centre, point]))
-        noise = self.noise if np.isfinite(self.noise) else 1.0
-        floor = height - VALLEY - noise * (NOISE_SDS + NOISE_GROWTH * max(top - height, 0))
-        return top < floor or any(self.stand_in.at_one(centre + share * (point - centre)) < floor for share in CHORD)
+        height = self.stand_in.at_one(point)
+        ground = centre + np.outer(CHORD, point - centre)
+        lower = (other for other in ground if self.stand_in.at_one(other) < height - VALLEY)
+        return any(self._is_clearly_higher(point, other) for other in lower)
+
+    def _is_clearly_higher(self, point: np.ndarray, other: np.ndarray) -> bool:
+        heights = self.stand_in.repeated(np.array([point, other]), REPEATS)
+        rises = np.fmin(np.subtract(*np.fmax(heights, DEEPEST).T), CLEAREST)
+        return bool(rises.mean() - STANDARD_ERRORS * rises.std(ddof=1) / np.sqrt(REPEATS) > VALLEY)
 
     def _radius(self, mode: Gaussian, point: np.ndarray) -> float:
         support = self.stand_in.support

@@ -1,14 +1,18 @@
-"""The automatic warm-up for a target with no exact density.
+"""The automatic warm-up for a target with no exact density. It asks a stand-in (likelihoods/stand_in.py) for values.
 
 1. Find the modes. A simulator climbs by Fisher scoring (noisy_scoring.py). An estimate or coins that are smooth under
-   common random numbers get the density's own search and fit (search.py). Otherwise the chain itself climbs, from the
-   starts and from any leads (leads.py).
-2. Refit to windows of the chain (noisy_windows.py), unless the fit came from values with little noise.
+   common random numbers get the density's own search (search.py). Otherwise the chain itself climbs, from the starts
+   and from any leads (leads.py).
+2. Fit the proposal by the density's own importance sampling. Its weights are unbiased, so noise only takes more points.
+3. Run windows of the chain (noisy_windows.py). They weigh the moves unless the fit is close, and refit if it is poor.
 
-The likelihood may steer these draws by an approximation. If it can then turn exact, the windows run once more.
+The likelihood may steer the chain by an approximation. If it can then turn exact, the windows run once more.
 """
 
-from collections.abc import Generator
+import contextlib
+import copy
+import math
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -17,10 +21,12 @@ from ..core.chains.evaluator import ChainEvaluator
 from ..core.chains.failures import may_pass_over
 from ..core.chains.schedule import Schedule
 from ..core.chains.state import Fit
+from ..likelihoods.estimate import noise_of
 from ..likelihoods.stand_in import StandIn
 from . import warnings
 from .earlier import state_from
 from .first_fit import LEAST_WEIGHT, SCALE_IN_SDS, gaussian_at_chain
+from .importance import Importance
 from .leads import Landscape
 from .moments import Gaussian
 from .noisy_scoring import NEGLIGIBLE, climb_by_scoring
@@ -28,22 +34,31 @@ from .noisy_windows import NoisyWindows
 from .parameters import AutomaticParameters
 from .plan import Plan, whole_thinning
 from .probing import Probe
+from .ranges import ranges_at
 from .scales import find_scales, step_inside
-from .search import fit_to_density
+from .search import _quietly, fit_to_density
+from .selection import is_affordable
 from .state import AdaptationState
-from .unconstraining import constrain_all, unconstrain_all
+from .unconstraining import Chart, constrain_all, unconstrain_all
 
-PROBING_SHARE = 1 / 2  # of the budget that is left, for the search
+PROBING_SHARE = 1 / 2  # of the budget that is left, for a search or for importance sampling
 MOST_FAILURES = 30  # in the windows; so many near the mass would stop the kept chain too
-TRUSTED_NOISE = 0.5  # between two draws; it shifts a fit by about a quarter of an sd
-WEIGHED_DRAWS = 4  # at which that noise, or a mode's height, is measured
 MOST_CLIMBS = 6  # by the chain, after the first
 THINNED_TIME = 8  # a step is dear, and thinning to this wastes under 3% of it
 
-# The effective draws that settle a fit. Noise forces short steps, which forgive a rough one.
+# Importance sampling.
+POINTS_EACH = 400  # at most, for each coordinate and mode; twice as many gained nothing
+TRUSTED_NOISE = 0.5  # between two draws, under common random numbers; it shifts a fit by about a quarter of an sd
+MOST_NOISE = 1.8  # of independent values; with more, each draw of the target would take 25 points
+WEIGHED_DRAWS = 4  # at which the noise, or a mode's height, is measured
+REPEATS = 12  # at one point, for the same
+LEAST_WANTED = 100  # effective draws, for a fit that will be made again
+
+# The effective draws of windows that settle a fit. Noise forces short steps, which forgive a rough one.
+ARRIVED = 15  # before importance sampling is tried again
 ENOUGH = 30
 ENOUGH_EACH = 10  # more for each coordinate
-EXACT_FACTOR = 2  # times as many, for an estimate; its best steps are long, and those need a closer fit
+EXACT_FACTOR = 2  # times as many once the chain is exact; its best steps are long, and those need a closer fit
 
 
 def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
@@ -52,11 +67,11 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     search = _Search(trial, plan)
     windows = yield from search.run()
 
-    search.schedule.most_failures = trial.target.failures + MOST_FAILURES
-    if not windows.is_settled:
-        yield from windows.run(search.enough)
+    enough = ENOUGH + ENOUGH_EACH * len(search.position)
+    search.allow_failures()
+    yield from windows.run(enough)
     if (yield from _becomes_exact(trial)):  # an approximate chain forgives a poor fit, which an exact one does not
-        yield from windows.run(EXACT_FACTOR * search.enough)
+        yield from windows.run(EXACT_FACTOR * enough)
     windows.install(exploring=0)
 
     thin = min(whole_thinning(windows.time / THINNED_TIME), plan.most_thin) or trial.problem.thin
@@ -76,6 +91,11 @@ def _becomes_exact(trial: Engine) -> Generator[None, None, bool]:
     return not all(handling.approximate for handling in trial.handlings.values())
 
 
+def _noise(stand_in: StandIn, values: np.ndarray) -> float:
+    """The sd of one value there, where each has random numbers of its own."""
+    return noise_of(stand_in.repeated(values[None], REPEATS).T)
+
+
 class _Search:
     """`values` are the user's free coordinates."""
 
@@ -86,7 +106,7 @@ class _Search:
         self.evaluator = ChainEvaluator(trial)
         self.parameters = AutomaticParameters.of(trial)
         self.transform = self.parameters.transform
-        self.enough = ENOUGH + ENOUGH_EACH * len(self.parameters.free)
+        self.wanted = plan.ess or plan.draws / THINNED_TIME
         starts = trial.start.point[None] if plan.starts is None else plan.starts
         self.users_starts = np.unique(starts[:, self.parameters.free], axis=0)
         self.is_cut_short = False
@@ -95,41 +115,85 @@ class _Search:
     def position(self) -> np.ndarray:
         return self.trial.point[self.parameters.free]
 
+    def allow_failures(self) -> None:
+        self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
+
     def run(self) -> Generator[None, None, NoisyWindows]:
-        """Windows that hold the first fit. They are settled if the chain had to run them to find it."""
+        """Windows that hold the first fit."""
         step_inside(self.evaluator)
         if self.plan.earlier:
-            return NoisyWindows(self.schedule, state_from(self.parameters, self.plan.earlier, self.trial.rng))
+            return (yield from self._fitted(state_from(self.parameters, self.plan.earlier, self.trial.rng)))
         if state := (yield from climb_by_scoring(self.schedule, self.evaluator, self.users_starts)):
-            return NoisyWindows(self.schedule, state)
+            return (yield from self._sampled(state))
 
-        scales, ranges = yield from find_scales(self.schedule, least_rounds=2)
-        if self.evaluator.model.normaliser is None and self.schedule.left:
+        scales, ranges = yield from find_scales(self.schedule, least_rounds=1)
+        if self.evaluator.model.normaliser is None and self.schedule.left > LEAST_WANTED:
             stand_in = StandIn(self.trial)
             if stand_in.is_smooth(self.position, scales / SCALE_IN_SDS):
                 return (yield from self._as_for_a_density(stand_in, scales, ranges))
 
         first = AdaptationState(self.parameters, [gaussian_at_chain(self.trial, scales)], np.ones(1))
-        home = NoisyWindows(self.schedule, first)
-        self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
-        yield from home.run(self.enough)
-        return (yield from self._with_other_modes(home)) if home.is_settled else home
+        home = yield from self._fitted(first)
+        return (yield from self._with_other_modes(home)) if self.schedule.left > LEAST_WANTED else home
+
+    @contextlib.contextmanager
+    def _probe(self, stand_in: StandIn, ranges: np.ndarray, most_calls: float = math.inf) -> Iterator[Probe]:
+        stood_at = self.trial.point.copy(), self.trial.target.log_density
+        allowance = int(min(PROBING_SHARE * self.schedule.left, most_calls))
+        probe = Probe(stand_in, allowance, ranges, self.plan.starts)
+        yield probe
+        self.schedule.spent += allowance - probe.calls_left
+        if not self.evaluator.move_chain(self.position):  # a probe leaves the stand-in's value with the chain
+            self.trial.put(*stood_at)
 
     def _as_for_a_density(
         self, stand_in: StandIn, scales: np.ndarray, ranges: np.ndarray
     ) -> Generator[None, None, NoisyWindows]:
-        stood_at = self.trial.point.copy(), self.trial.target.log_density
-        allowance = int(PROBING_SHARE * self.schedule.left)
-        probe = Probe(stand_in, allowance, ranges, self.plan.starts)
-        found = yield from fit_to_density(probe, scales, self.plan.ess or self.plan.draws / THINNED_TIME)
-        self.schedule.spent += allowance - probe.calls_left
+        """Common random numbers bias a fit by as much noise as they leave."""
+        is_quiet = stand_in.noise(self.position + np.outer([0, 1], scales / SCALE_IN_SDS)) < TRUSTED_NOISE
+        with self._probe(stand_in, ranges) as probe:
+            found = yield from fit_to_density(probe, scales, self.wanted if is_quiet else LEAST_WANTED)
         self.is_cut_short = found.is_cut_short
-        if not self.evaluator.move_chain(self.position):  # the search left the stand-in's value there
-            self.trial.put(*stood_at)
-        windows = NoisyWindows(self.schedule, found.state)
         if found.is_usable and stand_in.noise(self.trial.rng.choice(found.values, WEIGHED_DRAWS)) < TRUSTED_NOISE:
-            windows.trust(found.inefficiency)
-        return windows
+            return NoisyWindows(self.schedule, found.state, found.values, found.inefficiency)
+        return (yield from self._sampled(found.state))
+
+    def _fitted(self, state: AdaptationState) -> Generator[None, None, NoisyWindows]:
+        """From a rough first fit. If the chain is still too far off for importance sampling, it goes on climbing."""
+        windows = yield from self._sampled(state)
+        if windows.is_trusted:
+            return windows
+        self.allow_failures()
+        yield from windows.run(ARRIVED)
+        again = yield from self._sampled(state)
+        return again if again.is_trusted else windows
+
+    def _sampled(self, state: AdaptationState) -> Generator[None, None, NoisyWindows]:
+        """With a fit from importance sampling, if that gives a usable one. Otherwise the fit stays as it was."""
+        size = len(self.position)
+        has_simulator = self.evaluator.model.normaliser is not None
+        is_out_of_reach = has_simulator and len(state.gaussians) > 1  # of one mode's data sets
+        if is_out_of_reach or not is_affordable(size) or self.schedule.left < 2 * LEAST_WANTED:
+            return NoisyWindows(self.schedule, state)
+        stand_in = StandIn(self.trial, is_local=True)
+        if _noise(stand_in, self.position) > MOST_NOISE:
+            return NoisyWindows(self.schedule, state)
+
+        chart = Chart.of(self.transform)
+        stood_at = self.position
+        refitted = copy.copy(state)
+        refitted.gaussians = list(state.gaussians)
+        refitted.fits = list(state.fits)
+        with self._probe(stand_in, ranges_at(stood_at), POINTS_EACH * size * len(state.gaussians)) as probe:
+            importance = Importance(refitted, probe, self.wanted)
+            yield from _quietly(importance.run())
+            values = importance.hand_over() if importance.is_usable else np.empty(0)
+        if not len(values):
+            chart.apply(self.transform)
+            return NoisyWindows(self.schedule, state)
+        # An exchange's own noise grows with the length of its step, so its moves are weighed however close the fit.
+        inefficiency = importance.inefficiency / math.exp(min(_noise(stand_in, self.position), MOST_NOISE) ** 2)
+        return NoisyWindows(self.schedule, refitted, values, math.inf if has_simulator else inefficiency)
 
     def _with_other_modes(self, home: NoisyWindows) -> Generator[None, None, NoisyWindows]:
         stood_at = self.trial.point.copy(), self.trial.target.log_density
@@ -145,19 +209,19 @@ class _Search:
                     found.append(other)
                     landscape.modes.append(other.state.local)
         self.trial.put(*stood_at)
-        if len(found) == 1:
+        if len(found) == 1 or not len(home.values):
             return home
 
         log_masses = np.array([self._log_mass(landscape.stand_in, windows) for windows in found])
         heavy = [k for k in np.argsort(-log_masses) if log_masses[k] >= log_masses.max() - NEGLIGIBLE]
-        self.evaluator.move_chain(found[heavy[0]].values[-1])
+        self.evaluator.move_chain(self.trial.rng.choice(found[heavy[0]].values))
         weights = np.exp(log_masses[heavy] - log_masses.max()) + LEAST_WEIGHT
         state = AdaptationState(self.parameters, [found[k].state.gaussians[0] for k in heavy], weights)
-        return NoisyWindows(self.schedule, state)
+        return (yield from self._sampled(state))
 
     def _climb(self, landscape: Landscape) -> Generator[None, None, NoisyWindows | None]:
-        """From where the chain stands, to a mode that is new. All modes share the first one's chart."""
-        self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
+        """From where the chain stands, to a mode that is new."""
+        self.allow_failures()
         try:
             scales, _ = yield from find_scales(self.schedule, least_rounds=2)
             (centre,), (log_jacobians,) = unconstrain_all(self.transform, self.position[None])
@@ -165,13 +229,13 @@ class _Search:
                 return None
             sds = np.minimum(scales / np.exp(log_jacobians), np.where(log_jacobians, SCALE_IN_SDS, np.inf))
             state = AdaptationState(self.parameters, [Gaussian(centre, np.diag(sds / SCALE_IN_SDS))], np.ones(1))
-            windows = NoisyWindows(self.schedule, state, keeps_chart=True)
-            yield from windows.run(self.enough // 2)
+            state.transform_evidence = math.inf  # all modes share the first one's chart
+            windows = yield from self._fitted(state)
         except Exception as error:  # a lead may lie where the model breaks down
             if not may_pass_over(error, self.trial.halt):
                 raise
             return None
-        return windows if windows.is_settled and not landscape.is_known(state.local.centre) else None
+        return windows if len(windows.values) and not landscape.is_known(windows.state.local.centre) else None
 
     def _log_mass(self, stand_in: StandIn, windows: NoisyWindows) -> float:
         """The mean height of its draws, plus the entropy of their Gaussian."""
@@ -179,7 +243,7 @@ class _Search:
         heights = stand_in.at(values) + unconstrain_all(self.transform, values)[1].sum(axis=1)
         finite = heights[np.isfinite(heights)]
         log_volume = np.linalg.slogdet(windows.state.gaussians[0].factor)[1]
-        return float(finite.mean() + log_volume) if len(finite) else np.finfo(float).min
+        return float(finite.mean() + log_volume) if len(finite) else float(np.finfo(float).min)
 
     def starts(self, state: AdaptationState) -> np.ndarray | None:
         """For the other chains: the modes in turn, so that R-hat shows if the chains cannot cross."""

@@ -56,6 +56,7 @@ class Slope(NamedTuple):
     point: np.ndarray
     axes: np.ndarray
     gradient: np.ndarray
+    is_growing: bool  # some axis is still far shorter than an sd
 
     @property
     def steepness(self) -> float:
@@ -189,7 +190,7 @@ class Scoring:
             is_within_noise = max(here.steepness, there.steepness) < 1 + math.sqrt(self.size) / 2
             here = there
             radius = max(radius, 2 * length)
-            if is_within_noise:
+            if is_within_noise and not there.is_growing:
                 break
 
         top = yield from self._slope(here.point, here.axes, FINAL_DATASETS)
@@ -199,10 +200,8 @@ class Scoring:
         return top._replace(point=top.point + last_step)
 
     def _is_known(self, point: np.ndarray) -> bool:
-        radii = [
-            np.sum(mode.top.in_sds(self._near(point, mode.top.point) - mode.top.point) ** 2) for mode in self.found
-        ]
-        return any(radius < SAME_MODE + 2 * self.size for radius in radii)
+        offsets = [top.in_sds(self._near(point, top.point) - top.point) for top, _, _ in self.found]
+        return any(offset @ offset < SAME_MODE + 2 * self.size for offset in offsets)
 
     def _slope(self, point: np.ndarray, axes: np.ndarray, effort: int = 1) -> Generator[None, None, Slope | None]:
         """From a stencil of the point, a step ahead along each axis, and a step behind."""
@@ -230,8 +229,9 @@ class Scoring:
         turn = (directions / np.sqrt(curvatures.clip(LEAST_CURVATURE))).T
         widest = np.where(self.circle, WIDEST_ANGLE * self.periods, np.inf)
         widest[self.transform.kinds == LOGARITHMIC] = WIDEST_LOG_SD
-        turn /= np.maximum(1, (np.abs(turn @ axes) / widest).max(axis=1, keepdims=True))
-        return Slope(point, turn @ axes, turn @ gradient)
+        excess = (np.abs(turn @ axes) / widest).max(axis=1)
+        turn /= np.maximum(1, excess)[:, None]
+        return Slope(point, turn @ axes, turn @ gradient, bool(((curvatures < LEAST_CURVATURE) & (excess < 1)).any()))
 
     def _weighed(self, top: Slope, against: Slope) -> Generator[None, None, Mode | None]:
         """The two normalisers are compared by path sampling (Gelman and Meng 1998)."""

@@ -13,7 +13,7 @@ from ..core.chains.schedule import Schedule, Verdict
 from .moments import autocorrelation_times
 from .move_weights import best_local_scale
 from .moves import TRAVELLED, TRIED
-from .parameters import FAR_REACHING, GUARDS, table_of_moves
+from .parameters import FAR_REACHING, GUARDS, LOCAL_FACTORS, table_of_moves
 from .scales import require_finite_reach
 from .state import AdaptationState
 from .unconstraining import unconstrain_draws
@@ -27,10 +27,11 @@ MOST_ROWS = 4_000  # of a window; a longer one is thinned
 SLICE = 10  # between two chances to pause
 
 # The fit.
-WIDER = 1.1  # than the draws; under noise a fit that is 15% too narrow costs far more than one that is 20% too wide
+WIDER = 1.05  # than the draws; under noise a fit that is 15% too narrow costs far more than one that is 20% too wide
 NARROWING = 6.0  # a window of n effective draws spans less than the target, by about this over n in variance
 SETTLED_SHIFT = 0.5  # how far a refit moved, in log sd
 FAR_OFF_SHIFT = 1.0
+ENOUGH_TO_WEIGH = 20  # effective draws, where the fit is trusted
 CLOSE = 2.0  # the inefficiency up to which a trusted fit needs no window to weigh its moves
 
 # The moves.
@@ -44,41 +45,41 @@ WIDEST_WALK = 1.2  # likewise, for the local move's scale
 
 
 class NoisyWindows:
-    def __init__(self, schedule: Schedule, state: AdaptationState, keeps_chart: bool = False) -> None:
+    """With `values`, rough draws from importance sampling, the fit is trusted and the windows only weigh the moves."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        state: AdaptationState,
+        values: np.ndarray | None = None,
+        inefficiency: float = math.inf,
+    ) -> None:
         self.schedule = schedule
         self.state = state
         self.parameters = state.parameters
         self.size = len(self.parameters.free)
-        if keeps_chart:
-            state.transform_evidence = math.inf
+        self.is_trusted = values is not None
+        self.values = np.empty((0, self.size)) if values is None else values
+        self.is_close = self.is_settled = inefficiency < CLOSE
+        self.time = 2 * inefficiency - 1  # that of an independence sampler
+
         self.local_scale = FIRST_WALK / math.sqrt(self.size)
         self.weights = np.ones(len(table_of_moves(state.dof, self.local_scale)))
+        self.weights[1:] = not self.is_close
         self.scores = np.zeros((len(self.weights), 2))  # (move, TRIED or TRAVELLED)
-        self.inefficiency = math.inf  # of a fit that is trusted
-        self.time = math.inf
-        self.is_settled = False
-
-    def trust(self, inefficiency: float) -> None:
-        """The fit came from the target's values, and draws would give no better. So windows only weigh the moves."""
-        self.inefficiency = inefficiency
-        if inefficiency < CLOSE:
-            self.weights = 1.0 * (np.arange(len(self.weights)) == 0)
-            self.time = 2 * inefficiency - 1
-            self.is_settled = True
-            self.install(exploring=0)
 
     def run(self, enough: int) -> Iterator[None]:
         """Until there are that many effective draws. Those of an earlier run do not count."""
-        if self.inefficiency < CLOSE:
-            return iter(())
-        self.enough = enough
-        self.values = np.empty((0, self.size))
+        if self.is_close:
+            self.install(exploring=0)
+            return
+        self.enough = ENOUGH_TO_WEIGH if self.is_trusted else enough
         self.effective = 0.0
         self.is_settled = False
-        self.state.shift = math.inf if self.inefficiency == math.inf else 0.0
+        self.state.shift = 0.0 if self.is_trusted else math.inf
         self.parameters.step.learning = True
-        first = max(FIRST_WINDOW + FIRST_WINDOW_EACH * self.size, enough)
-        return self.schedule.grow(self._refit, first, FIRST_WINDOW, MOST_RESTARTS)
+        first = max(FIRST_WINDOW + FIRST_WINDOW_EACH * self.size, self.enough)
+        yield from self.schedule.grow(self._refit, first, FIRST_WINDOW, MOST_RESTARTS)
 
     def install(self, exploring: float) -> None:
         """Give the step the latest fit and weights. Every move gets at least `exploring`."""
@@ -93,7 +94,7 @@ class NoisyWindows:
             # A simulator may never finish at a point far from the posterior. Each limit holds for the way back too.
             reach = np.minimum(tuning["longest"], LONGEST_MOVE * state.widest_sds + state.between_modes)
             tuning["longest"] = np.where(self.parameters.periodic, np.inf, reach)
-            local_scale = min(local_scale, WIDEST_WALK / 2.5)
+            local_scale = min(local_scale, WIDEST_WALK / max(LOCAL_FACTORS))
         self.parameters.use(tuning | {"moves": table_of_moves(state.dof, local_scale, weights)})
 
     def _refit(self, sweeps: int) -> Generator[None, None, Verdict]:
@@ -119,9 +120,10 @@ class NoisyWindows:
         else:
             self.values = latest
             self.effective = sweeps / self.time
-        if self.inefficiency == math.inf:
+        if not self.is_trusted:
             state.learn(self.values, self.effective, may_condition=False)
-            state.widen(math.sqrt(1 + NARROWING / self.effective))
+            if len(state.gaussians) == 1:  # a mode that the window hardly saw would widen again and again
+                state.widen(math.sqrt(1 + NARROWING / self.effective))
 
         self.is_settled = self.effective > self.enough and state.shift < SETTLED_SHIFT
         return Verdict(is_done=self.is_settled, is_far_off=state.shift > FAR_OFF_SHIFT, growth=GROWTH)

@@ -22,7 +22,7 @@ MOST_FLIPS_TO_SIZE = 4_000
 DEALS = 8
 
 # The stand-in.
-PRODUCT_VARIANCE = 0.25  # of its log; it then costs about as much as an exact decision
+PRODUCT_VARIANCE = 0.1  # of its log; it then costs about as much as two exact decisions
 LEAST_FLIPS = 4
 SCRAMBLING = 12  # words that SFC64 discards after it is seeded
 

@@ -10,7 +10,7 @@ One two-coin loop over n factors costs exponentially in n. The tree costs about 
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -175,7 +175,7 @@ class Coins(Intractable):
     def remember(self, own: Tree) -> Tuning:
         return {"flips": np.array(own.flips), "depth": np.array(own.depth)}
 
-    def stand_in(self, engine: Engine, own: Tree) -> Callable[[float], float]:
+    def stand_in(self, engine: Engine, own: Tree, is_local: bool) -> Callable[[float], float]:
         flips = plan_flips(self._measured(engine, own)[1])
 
         def log_factor(log_density: float) -> float:
@@ -191,10 +191,15 @@ class Coins(Intractable):
         engine.guarded(measure_factors, own, engine.steps[0], *moments)
         return moments
 
+    def after_arrival(self, engine: Engine, own: Tree) -> Iterator[None]:
+        """Averages of a few flips are biased, and the biases of many coins add up. So the last windows are exact."""
+        self._set_depth(engine, own, cheapest_depth(self._measured(engine, own)[0], engine.rng))
+        own.approximate = False
+        yield
+
     def conclude_warm_up(self, engine: Engine, own: Tree) -> Generator[None, None, Report]:
         assert engine.problem.model is not None
         data = engine.problem.model.data
-        self._set_depth(engine, own, cheapest_depth(self._measured(engine, own)[0], engine.rng))
-        yield
+        yield from self.after_arrival(engine, own)
         note = f"The factory has {2**own.depth:,} leaves of about {self.count / 2**own.depth:.0f} coins."
         return Report([note], unvarying("coin", lambda rng: self.fingerprint(engine.point, rng, data)))

@@ -31,7 +31,7 @@ from ..core.native.random import COUNT, happens
 from ..core.native.structs import Indices, Vector, allocate, private
 from .agreement import Evidence, add_pair, discrepancy
 from .logged import keep, logged_row, recalled
-from .references import References
+from .references import References, central
 from .screen import Screened, estimating_normaliser, first_stage
 from .variation import unvarying
 
@@ -237,16 +237,13 @@ class Simulator(Intractable):
             kept |= {"given_up": np.array(own.given_up), "given_up_at": own.given_up_at.copy()}
         return kept | own._screen
 
-    def stand_in(self, engine: Engine, own: Exchange) -> Callable[[float], float]:
-        references = References(self, engine, engine.point.copy())
+    def stand_in(self, engine: Engine, own: Exchange, is_local: bool) -> Callable[[float], float]:
+        references = References(self, engine, engine.point.copy(), is_local)
         own.simulations += references.count
-        level = engine.target.log_density
 
         def log_factor(log_density: float) -> float:
             point = engine.point.copy()
-            log_ratio, simulations = logged_row(
-                engine, own, point, 2, lambda: references.log_ratio(point, log_density - level)
-            )
+            log_ratio, simulations = logged_row(engine, own, point, 2, lambda: references.at(point, log_density))
             own.simulations += int(np.nan_to_num(simulations))
             return float(-log_ratio)
 
@@ -255,8 +252,7 @@ class Simulator(Intractable):
     def after_window(self, engine: Engine, own: Exchange, draws: np.ndarray) -> None:
         """Set up the screen at a central draw. Other random numbers than the chain's leave the effort unknown."""
         if len(draws) and (own.log_normaliser.given or own.most_effort >= UNEVEN * own.least_effort):
-            offsets = (draws - np.median(draws, axis=0)) / (draws.std(axis=0) + np.finfo(float).tiny)
-            references = References(self, engine, draws[np.abs(offsets).sum(axis=1).argmin()])
+            references = References(self, engine, central(draws))
             own.simulations += references.count
             if arrays := references.stacked():
                 self._set_screen(engine, own, dict(zip(SCREEN, arrays, strict=True)))

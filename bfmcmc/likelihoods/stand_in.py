@@ -39,27 +39,36 @@ def _log_mean_of_coin(target: Target) -> float:
 
 
 class StandIn(ChainEvaluator):
-    """Its values are not those that a chain holds, so move a chain by a plain `ChainEvaluator`."""
+    """Its values are not those that a chain holds, so move a chain by a plain `ChainEvaluator`.
 
-    def __init__(self, engine: Engine) -> None:
+    One that `is_local` is for a fit: it is closer within the chain's own mode, and may mean nothing far from that.
+    """
+
+    def __init__(self, engine: Engine, is_local: bool = False) -> None:
         super().__init__(engine)
         self.seeds = np.random.SeedSequence(engine.rng.integers(2**62))
         self.common = np.random.SFC64(self.seeds).state
-        parts = (part.stand_in(engine, engine.handlings[part.name]) for part in engine.intractable)
+        self.is_local = is_local
+        parts = (part.stand_in(engine, engine.handlings[part.name], is_local) for part in engine.intractable)
         self.factors: list[Callable[[float], float]] = [factor for factor in parts if factor]
         if engine.target.coin.given:
             self.factors.append(lambda _: engine.guarded(_log_mean_of_coin, engine.target))
 
-    def noise(self, points: np.ndarray) -> float:
-        """The sd, over the random numbers, of each point's value less the first point's. Zeros are left out."""
+    def repeated(self, points: np.ndarray, count: int) -> np.ndarray:
+        """(repeat, point): the values under so many other random numbers."""
         usual = self.common
         rows = []
-        for seed in self.seeds.spawn(SEEDS):
+        for seed in self.seeds.spawn(count):
             self.common = np.random.SFC64(seed).state
             rows.append(self.at(points))
         self.common = usual
+        return np.array(rows)
+
+    def noise(self, points: np.ndarray) -> float:
+        """The sd, over the random numbers, of each point's value less the first point's. Zeros are left out."""
+        first, *others = self.repeated(points, SEEDS).T
         with np.errstate(invalid="ignore"):
-            changes = [column[np.isfinite(column)] for column in np.transpose(rows)[1:] - np.transpose(rows)[0]]
+            changes = [column[np.isfinite(column)] for column in others - first]
         variances = [column.var(ddof=1) for column in changes if len(column) > 1]
         return math.sqrt(np.mean(variances)) if variances else math.inf
 
@@ -80,7 +89,9 @@ class StandIn(ChainEvaluator):
         own_numbers = engine.rng.bit_generator.state
         for row, point in enumerate(self.support.completed(points)):
             engine.point[:] = point
-            engine.rng.bit_generator.state = self.common
+            engine.rng.bit_generator.state = (
+                np.random.SFC64(*self.seeds.spawn(1)).state if self.is_local else self.common
+            )
             value = -math.inf
             try:
                 if not (np.isnan(point).any() or self.support.violation(point)):

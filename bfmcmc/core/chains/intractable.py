@@ -62,7 +62,7 @@ class Intractable:
         """The automatic proposal's warm-up calls this first, with the chain at its start."""
         yield from ()
 
-    def stand_in(self, engine: Engine, own: Any) -> Callable[[float], float] | None:
+    def stand_in(self, engine: Engine, own: Any, is_local: bool) -> Callable[[float], float] | None:
         """For searches: roughly the log of its factor at `engine.point`, given the rest of the log-density there.
 
         The function draws from `engine.rng`. An estimate has none, since it takes the density's place.

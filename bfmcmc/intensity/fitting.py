@@ -47,7 +47,8 @@ def fit_intensity(
         effort: multiplies the most work that the chains may do before they give up with a warning.
         seed: fixes the result. None takes a fresh one.
         progress: show a bar for each chain.
-        reader_options: for a file or table, the options of `bfmcmc.events.read_events`.
+        reader_options: for a file or table, the options of `bfmcmc.events.read_events`. Counts on pandas dates
+            also take `label`, "left" or "right" as in `resample`, and any of pandas's offsets as `interval`.
     """
     events = gather_events(events, window, realisations, **reader_options)
     effort = arguments.positive(effort, "effort")

@@ -21,6 +21,7 @@ SHARE = 0.01  # of the run's time, that it may spend later
 MOST_DRAWS = 500  # of one task
 ROUNDING = 1e-9  # relative
 GROSS = 1e-4  # a first difference that is smaller may be a solver's, on another processor
+SINGLE_ROUNDING = 1e-6  # relative, of a log-density that is summed in single precision
 REPEATS = 10  # on each side; a coin with random numbers of its own passes for fixed at most once in 4^10 times
 ADVICE = (
     "A worker imports modules afresh. It is sent the variables that your own modules' functions read, but not what "
@@ -56,7 +57,9 @@ def _first_gross_difference(here: Trace, there: Trace) -> int | None:
     spread = np.append(np.ptp(there.draws, axis=0), 1)
     excess = np.abs(ours - theirs) - ROUNDING * (np.abs(theirs) + spread)
     differing = np.flatnonzero((excess > 0).any(axis=1))
-    if len(differing) and (excess[differing[0]] > GROSS * spread).any():
+    allowed = GROSS * spread
+    allowed[-1] += SINGLE_ROUNDING * np.abs(there.log_density).max()
+    if len(differing) and (excess[differing[0]] > allowed).any():
         return int(differing[0])
     return None
 

@@ -11,6 +11,7 @@ from ....core.chains.checks import HARMLESS_NOISE
 from ....core.findings import PROBED, Finding, Kind
 from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
+from . import noisy
 from .evaluator import RunEvaluator
 from .integers import spread_out, unvisited_neighbour
 from .missed_mass import missed_mass
@@ -125,7 +126,7 @@ def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
     rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
     yield from (_cut_angle(run, evaluator, index) for index in varying)
     yield from (heavy_tail(run, evaluator, index, row) for index, row in rows.items())
-    yield missed_mass(run, evaluator, rows)
+    yield from [missed_mass(run, evaluator, rows)] if run.has_density else noisy.signs(run, evaluator, rows)
 
 
 def _probed(run: Record) -> tuple[list[Finding], int]:

@@ -15,6 +15,9 @@ from .rays import VALLEY
 BULK = 4.0  # in sd, besides the root of the dimension; a point so near belongs to the mode
 IN_BOX_EACH = 16  # candidates for each coordinate that has both bounds
 MOST_IN_BOX = 64
+MOST_FOR_ISLANDS = 640  # as a rule, these find one that covers 1/150 of the box
+ON_ISLANDS = 3  # points that end that search
+BEHIND_WALLS = 24  # along a coordinate
 TELLING = 0.5  # the most of the fall that the mode's Gaussian foretells
 MOST_TESTED = 8
 CHORD = np.array([0.5, 0.75, 0.25, 0])  # shares of the way from a mode, at which a valley is sought
@@ -28,16 +31,47 @@ class Landscape:
     def __init__(self, stand_in: StandIn, home: Gaussian) -> None:
         self.stand_in = stand_in
         self.modes = [home]
+        self.candidates: list[tuple[np.ndarray, float]] = []  # each with its height
 
     def leads(self) -> list[np.ndarray]:
         """The likeliest first. Ask `is_apart` of each."""
         home = self.modes[0]
-        candidates = [point for point in self._candidates() if not self.is_known(point)]
-        if not candidates:
-            return []
-        falls = self.stand_in.at_one(home.centre) - self.stand_in.at(np.array(candidates))
-        ratios = falls / [self._radius(home, point) ** 2 / 2 for point in candidates]
-        return [candidates[k] for k in np.argsort(ratios)[:MOST_TESTED] if ratios[k] < TELLING]
+        support = self.stand_in.support
+        bounds = support.lower[support.free], support.upper[support.free]
+        scan = Scan(lambda _: 0.0, home.centre, home.factor @ home.factor.T, bounds, 0, support.integer[support.free])
+        self._try(-home.centre[None])
+        for index in range(len(home.centre)):
+            self._along(scan, index)
+        self._over_box(scan, (scan.lower == bounds[0]) & (scan.upper == bounds[1]))
+
+        top = self.stand_in.at_one(home.centre)
+        ratios = [(top - height) / (self._radius(home, point) ** 2 / 2) for point, height in self.candidates]
+        return [self.candidates[k][0] for k in np.argsort(ratios)[:MOST_TESTED] if ratios[k] < TELLING]
+
+    def _try(self, points: np.ndarray) -> bool:
+        """Keep those that are new and have some density. Says if the target returned a zero."""
+        points = points[np.array([not self.is_known(point) for point in points], bool)]
+        heights, was_called = self.stand_in.evaluate(points)
+        self.candidates += [pair for pair in zip(points, heights, strict=True) if np.isfinite(pair[1])]
+        return bool((was_called & (heights == -np.inf)).any())
+
+    def _along(self, scan: Scan, index: int) -> None:
+        """Outward, and further if there is a wall to look behind."""
+        centre = scan.home.point
+        is_moved = np.arange(len(centre)) == index
+        values = np.concatenate([[-centre[index]], *scan.outward(index, BULK * scan.sds[index])])
+        if self._try(np.where(is_moved, values[:, None], centre)):
+            values = np.linspace(scan.floor[index], scan.ceiling[index], BEHIND_WALLS)
+            self._try(np.where(is_moved, values[:, None], centre))
+
+    def _over_box(self, scan: Scan, is_boxed: np.ndarray) -> None:
+        """Batch after batch, while the target is zero nearly everywhere."""
+        shape = min(IN_BOX_EACH * is_boxed.sum(), MOST_IN_BOX), len(is_boxed)
+        enough = len(self.candidates) + ON_ISLANDS
+        for _ in range(MOST_FOR_ISLANDS // shape[0] if is_boxed.sum() > 1 else 0):
+            anywhere = self.stand_in.engine.rng.uniform(scan.lower, scan.upper, shape)
+            if not self._try(np.where(is_boxed, anywhere, scan.home.point)) or len(self.candidates) >= enough:
+                return
 
     def is_known(self, point: np.ndarray) -> bool:
         return any(self._radius(mode, point) < BULK + np.sqrt(len(point)) for mode in self.modes)
@@ -64,19 +98,3 @@ class Landscape:
         offset = point - mode.centre
         offset -= circle * periods * np.round(offset / periods)
         return float(np.linalg.norm(np.linalg.lstsq(mode.factor, offset, rcond=0)[0]))
-
-    def _candidates(self) -> list[np.ndarray]:
-        centre, factor = self.modes[0]
-        support = self.stand_in.support
-        bounds = support.lower[support.free], support.upper[support.free]
-        scan = Scan(lambda _: 0.0, centre, factor @ factor.T, bounds, 0, support.integer[support.free])
-        points = [-centre]
-        for index, is_moved in enumerate(np.eye(len(centre), dtype=bool)):
-            values = [-centre[index], *np.concatenate([*scan.outward(index, BULK * scan.sds[index])])]
-            points += [np.where(is_moved, value, centre) for value in values]
-
-        is_boxed = (scan.lower == bounds[0]) & (scan.upper == bounds[1])
-        if is_boxed.sum() > 1:
-            shape = min(IN_BOX_EACH * is_boxed.sum(), MOST_IN_BOX), len(centre)
-            points += list(np.where(is_boxed, self.stand_in.engine.rng.uniform(scan.lower, scan.upper, shape), centre))
-        return points

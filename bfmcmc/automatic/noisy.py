@@ -80,7 +80,9 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
         f"Warm-up fitted the proposal{f' to {modes} modes' * (modes > 1)} in {search.schedule.spent:,} sweeps"
         f"{f', and keeps one draw in {thin} sweeps' * (thin > 1)}."
     )
-    findings = [warnings.TOO_MANY_MODES] * search.is_cut_short + [warnings.UNSETTLED] * (not windows.is_settled)
+    findings = [warnings.TOO_MANY_MODES] if search.is_cut_short else []
+    if not windows.is_settled:
+        findings.append(warnings.UNSETTLED)
     return Fit(windows.parameters.tuning(), thin, [note], findings, search.starts(windows.state))
 
 
@@ -172,8 +174,7 @@ class _Search:
         """With a fit from importance sampling, if that gives a usable one. Otherwise the fit stays as it was."""
         size = len(self.position)
         has_simulator = self.evaluator.model.normaliser is not None
-        is_out_of_reach = has_simulator and len(state.gaussians) > 1  # of one mode's data sets
-        if is_out_of_reach or not is_affordable(size) or self.schedule.left < 2 * LEAST_WANTED:
+        if not is_affordable(size) or self.schedule.left < 2 * LEAST_WANTED:
             return NoisyWindows(self.schedule, state)
         stand_in = StandIn(self.trial, is_local=True)
         if _noise(stand_in, self.position) > MOST_NOISE:
@@ -184,10 +185,16 @@ class _Search:
         refitted = copy.copy(state)
         refitted.gaussians = list(state.gaussians)
         refitted.fits = list(state.fits)
-        with self._probe(stand_in, ranges_at(stood_at), POINTS_EACH * size * len(state.gaussians)) as probe:
+        others = np.empty((0, size))
+        if has_simulator and len(state.gaussians) > 1:
+            # One mode's data sets say nothing of another, unless the two prove to be points of one ridge.
+            refitted = AdaptationState(self.parameters, state.gaussians[:1], np.ones(1))
+            others, _ = constrain_all(self.transform, np.array([gaussian.centre for gaussian in state.gaussians]))
+        with self._probe(stand_in, ranges_at(stood_at), POINTS_EACH * size * len(refitted.gaussians)) as probe:
             importance = Importance(refitted, probe, self.wanted)
             yield from _quietly(importance.run())
-            values = importance.hand_over() if importance.is_usable else np.empty(0)
+            is_whole = importance.is_usable and (not len(others) or importance.covers(others))
+            values = importance.hand_over() if is_whole else np.empty(0)
         if not len(values):
             chart.apply(self.transform)
             return NoisyWindows(self.schedule, state)

@@ -38,6 +38,7 @@ CLOSE = 2.0  # the inefficiency up to which a trusted fit needs no window to wei
 FIRST_WALK = 2.0  # in sd, over the root of the dimension; a little shorter than is best without noise
 EXPLORING = 0.02  # the least share of every move in warm-up
 GUARDING = 0.015  # and of the safe moves after it
+GUARDING_DRAWS = 0.08  # if the fit is to draws, since so few cannot show its tails
 PREFERENCE = 8  # the power of a move's mean squared jump that sets its share
 PRIOR_TRIES = 10  # added to each move's at half the mean jump, so that one that was seldom tried is not written off
 LONGEST_MOVE = 4.0  # in sd, with a simulator; an exchange so long is hardly ever accepted
@@ -85,12 +86,13 @@ class NoisyWindows:
         """Give the step the latest fit and weights. Every move gets at least `exploring`."""
         state = self.state
         weights = self.weights / self.weights.sum() + exploring
-        weights[GUARDS] += GUARDING
+        weights[GUARDS] += GUARDING if self.is_trusted else GUARDING_DRAWS
         tuning = state.tuning()
         tuning["log_scales"][..., 0] += math.log(WIDER)
         local_scale = self.local_scale
         model = self.schedule.engine.problem.model
-        if model and model.normaliser and not self.parameters.step.redraws:  # a redraw might never meet the limit
+        # A redraw might never meet a limit, and along a curved ridge an sd says little.
+        if model and model.normaliser and not (self.parameters.step.redraws or state.conditioning):
             # A simulator may never finish at a point far from the posterior. Each limit holds for the way back too.
             reach = np.minimum(tuning["longest"], LONGEST_MOVE * state.widest_sds + state.between_modes)
             tuning["longest"] = np.where(self.parameters.periodic, np.inf, reach)

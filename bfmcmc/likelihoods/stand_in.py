@@ -49,6 +49,7 @@ class StandIn(ChainEvaluator):
         self.seeds = np.random.SeedSequence(engine.rng.integers(2**62))
         self.common = np.random.SFC64(self.seeds).state
         self.is_local = is_local
+        self.level = 0.0
         parts = (part.stand_in(engine, engine.handlings[part.name], is_local) for part in engine.intractable)
         self.factors: list[Callable[[float], float]] = [factor for factor in parts if factor]
         if engine.target.coin.given:
@@ -78,6 +79,7 @@ class StandIn(ChainEvaluator):
             direction = self.engine.rng.standard_normal(len(sds))
             heights = self.at(point + np.outer(LINE, sds * direction / np.linalg.norm(direction)))
             if np.isfinite(heights).all():
+                self.level += heights[0] * (np.ptp(heights) == 0)  # the searches know a uniform law by its level of 0
                 heights = heights - heights[0]
                 return bool(np.abs(heights - np.polyval(np.polyfit(LINE, heights, DEGREE), LINE)).max() < ROUGH)
             sds = sds / 3
@@ -113,4 +115,4 @@ class StandIn(ChainEvaluator):
         for factor in self.factors:
             if math.isfinite(value):
                 value += factor(value)
-        return float(value)
+        return float(value - self.level)

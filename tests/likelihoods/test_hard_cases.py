@@ -48,27 +48,35 @@ def truth_of(values):
 
 @pytest.fixture(scope="module")
 def screened():
+    """A walk that was never tuned to avoid hopeless proposals, and the means at which its kept chain simulated."""
     means = []
     model = cut_at_zero(FEW, draw=lambda x, rows, rng: means.append(x[0]) or draw(x, rows, rng))
-    return *sample(model, 0.0, draws=2_000), means
+    run = bf.sample(model, 0.0, bf.RandomWalk(4.0), warmup=100, draws=0, chains=1)
+    means.clear()
+    return run.extend(4_000), np.array(means)
+
+
+def test_a_few_truncated_values_need_no_tuning():
+    run, warned = sample(cut_at_zero(FEW), 0.0, ess=400)
+    assert agrees(run.draws ** [1, 2], truth_of(FEW))
+    assert not warned
 
 
 def test_hopeless_proposals_are_not_simulated_and_the_tail_is_still_right(screened):
-    run, warned, means = screened
+    run, means = screened
     assert agrees(run.draws ** [1, 2], truth_of(FEW))
-    assert not warned
-    assert run.simulations[1] < run.density_calls[1] - 10
-    assert min(means) > -4.5  # where 1 draw in 300,000 is kept
+    assert run.exact
+    assert run.simulations.item() < 0.8 * run.density_calls.item()
+    assert means.min() > -5  # where 1 draw in 3 million is kept
 
 
-@pytest.mark.parametrize("shift", [-2.0, 2.0])
-def test_a_screen_is_exact_however_wrong_its_data_sets_are(screened, shift):
-    """Each is of draws above zero whose spread is far from the model's, so the first stage is often wrong."""
+def test_a_screen_is_exact_however_wrong_its_data_sets_are(screened):
+    """These are three times too large, so that the first stage alone would make the upper tail far too light."""
     run = screened[0]
-    wrong = {"screen_rows": run.states[0].likelihood["screen_rows"] * 2.0 ** (shift / 2)}
+    wrong = {"screen_rows": run.states[0].likelihood["screen_rows"] * 3}
     states = [dataclasses.replace(state, likelihood=state.likelihood | wrong) for state in run.states]
-    longer = dataclasses.replace(run, states=states).extend(1_000, progress=False)
-    assert agrees(longer.draws[:, 2_000:] ** [1, 2], truth_of(FEW))
+    longer = dataclasses.replace(run, states=states).extend(6_000, progress=False)
+    assert agrees(longer.draws[:, 4_000:] ** [1, 2], truth_of(FEW))
 
 
 def test_a_screened_run_goes_on_from_its_file(screened, tmp_path):

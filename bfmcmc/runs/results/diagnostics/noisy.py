@@ -90,9 +90,9 @@ def _noisy_edge(run: Record, stand_in: StandIn, values: np.ndarray) -> Finding |
 
 
 def _mean_and_sd(stand_in: StandIn, point: np.ndarray, count: int) -> tuple[float, float]:
-    """The log of the estimates' mean, as if they were log-normal, and the sd of their logs. Zeros are left out."""
+    """A high bound on the log of the estimates' mean, were they log-normal, and their logs' sd. Zeros are left out."""
     logs = stand_in.repeated(point[None], count)
     logs = logs[np.isfinite(logs)]
     if len(logs) < 2:
         return -math.inf, 0.0
-    return logs.mean() + logs.var(ddof=1) / 2, logs.std(ddof=1)
+    return logs.mean() + logs.var(ddof=1) * (0.5 + math.sqrt(2 / len(logs))), logs.std(ddof=1)

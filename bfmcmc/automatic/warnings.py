@@ -36,7 +36,8 @@ def about_draws(state: AdaptationState, evaluator: Evaluator, values: np.ndarray
     if pressed.max() > MOST_PRESSED:
         yield Finding(Kind.PRESSED_ON_BOUND, coordinate=pressed.argmax())
     # No chain can tell that it never reached the end of a neck, so a deep one is always reported.
-    is_deep = state.conditioning and log_narrowing(fit, points, log_rooms).max() > np.log(FUNNEL)
+    has_neck = state.conditioning and not support.integer[free[fit.order[0]]]
+    is_deep = has_neck and log_narrowing(fit, points, log_rooms).max() > np.log(FUNNEL)
     if is_deep and not _is_uniform(evaluator, values):
         yield Finding(Kind.FUNNEL, coordinate=free[fit.order[0]])
 

@@ -3,10 +3,11 @@
 The log of the ratio of two estimates has some variance v, which falls as one over the count. If it is Gaussian, it
 multiplies the rate of acceptance by a = 2 Phi(-sqrt(v) / 2). The sweeps for an effective draw are taken to grow as
 
-    1 / a^2  +  SLOW_SEEDS * (v under the shortest stretch) * (stretches in the series - 1) / (a of the worst stretch)
+    a^-STICKINESS + SLOW_SEEDS * (v under the shortest stretch) * (stretches in all - 1) / (a of the worst stretch)
 
-For the plain filter the first term puts the best sd of one log-estimate at 1.05, as Doucet et al. (2015) nearly do.
-The second is the price of keeping seeds: they tilt the posterior a little, and the tilt lasts until all are renewed.
+For the plain filter the first term puts the best sd of one log-estimate at 1.3. Doucet et al. (2015) find 1 for a
+perfect proposal, and 1.7 for a poor one. The second term is the price of keeping seeds: they tilt the posterior a
+little, and the tilt lasts until all are renewed.
 """
 
 import math
@@ -16,7 +17,8 @@ import numpy as np
 from scipy.special import ndtr
 
 MOST_STRETCHES = 12  # in the series; with more, the seeds would mix too slowly for a short run's ESS to be believed
-SLOW_SEEDS = 0.05
+STICKINESS = 1.5  # on the Nile's local level, both 1.2 and 2 cost about a third more
+SLOW_SEEDS = 0.05  # rough; it stops at a stretch whose own noise is about that of the move
 LEAST_SAVING = 0.15  # of the cost; for less, the plain filter is the safer choice
 LEAST_FALL = 4.0  # below the highest of its row, for a log-estimate to count as zero
 FALL_IN_SDS = 5.0
@@ -55,7 +57,7 @@ def measured(count: int, gains: np.ndarray, log_ratios: np.ndarray) -> Noise:
 
 
 def _variance(repeats: np.ndarray) -> float:
-    """Pooled over the rows. Estimates of zero add what they add to the log of the relative second moment.
+    """Pooled over the rows. Estimates of zero add their odds, which is what they add to the relative variance.
 
     One that is far below the rest of its row counts as zero. Its log would swamp the variance, but it costs a chain
     only one rejection.
@@ -67,7 +69,7 @@ def _variance(repeats: np.ndarray) -> float:
     counted = repeats > repeats.max(axis=1, keepdims=True) - max(LEAST_FALL, FALL_IN_SDS * usual_gap)
     rows = [row[keep] for row, keep in zip(repeats, counted, strict=True) if keep.sum() > 1]
     variance = sum(row.var() * len(row) for row in rows) / max(1, sum(len(row) - 1 for row in rows))
-    return variance - math.log(max(counted.mean(), LEAST_FINITE))
+    return variance + 1 / max(counted.mean(), LEAST_FINITE) - 1
 
 
 def slowing(noise: Noise, counts: np.ndarray, renewed: np.ndarray) -> np.ndarray:
@@ -79,7 +81,7 @@ def slowing(noise: Noise, counts: np.ndarray, renewed: np.ndarray) -> np.ndarray
     worst = np.maximum(usual, scale * 2 * noise.worst)
     with np.errstate(divide="ignore", over="ignore"):
         of_seeds = SLOW_SEEDS * scale * noise.kept * (noise.steps / renewed - 1) / (_acceptance(worst) + 1e-300)
-        return 1 / _acceptance(usual) ** 2 + of_seeds
+        return 1 / _acceptance(usual) ** STICKINESS + of_seeds
 
 
 def _acceptance(variance: np.ndarray) -> np.ndarray:

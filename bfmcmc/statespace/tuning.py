@@ -38,12 +38,11 @@ MOST_CHANGE = 4  # of the count, from one measurement
 LEAST_CHANGE = 1.3  # a smaller one is within the error
 TRUSTED_CHANGE = 2  # a larger one is measured again
 MOST_ROUNDS = 8
-STICKING = 0.2  # the share of its moves that a chain accepts; a well-tuned one takes about 0.45
+STICKING = 0.2  # the share of its moves that a chain accepts; a well-tuned one takes about 0.4
 SURVIVAL_TRIES = 4
 MOST_ZEROS = 200  # in a row, at the chain's point
 BURN_IN = 20  # sweeps for each stretch in the series, in which new seeds take on their stationary law
-MOST_SLOWING = 30  # by the noise; a plain filter's is this at an sd of 1.9
-MOST_COLLAPSES = 0.75  # of the filters; the cheapest count may leave half
+MOST_SLOWING = 16  # by the noise; a plain filter's is this at an sd of 2
 
 
 def first_count(process: Process) -> int:
@@ -99,8 +98,7 @@ class Tuner:
             f"The filter {chosen} {choice.particles:,} particles, and the log of its estimate has an sd of "
             f"{math.sqrt(self.own.variance):.2g}. {seeds}."
         )
-        is_too_noisy = choice.slowing > MOST_SLOWING or len(self.collapses) > MOST_COLLAPSES * PLACES * REPEATS
-        return Report([note], [self._too_noisy(found)] if is_too_noisy else [])
+        return Report([note], [self._too_noisy(found)] if choice.slowing > MOST_SLOWING else [])
 
     def _tune(self, places: np.ndarray | None = None) -> Generator[None, None, tuple[noise.Noise, noise.Choice]]:
         own = self.own

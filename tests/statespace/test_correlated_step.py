@@ -145,4 +145,11 @@ def test_seeds_are_kept_only_where_that_buys_correlation():
     smooth = noise.cheapest(noise.Noise(particles=100, steps=600, whole=4, kept=1, worst=0.5), counts, overhead=0)
     rough = noise.cheapest(noise.Noise(particles=100, steps=600, whole=4, kept=7.5, worst=0.5), counts, overhead=0)
     assert smooth.renewed < 200 and smooth.particles < rough.particles / 2
-    assert rough.renewed == 600 and 0.9 < 4 * 100 / rough.particles < 1.3
+    assert rough.renewed == 600 and 1.2**2 < 4 * 100 / rough.particles < 1.4**2
+
+
+def test_one_ruinous_estimate_counts_as_one_rejection():
+    gains = np.random.default_rng(5).normal(0, 0.5, (16, 4, 1))
+    usual = noise.measured(100, gains, gains[..., 0]).whole
+    gains[3, 2] = -60
+    assert noise.measured(100, gains, gains[..., 0]).whole == pytest.approx(usual, abs=0.05)

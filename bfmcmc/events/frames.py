@@ -43,6 +43,8 @@ def read_frame(source: Any, window: Any = None, *, label: str | None = None, **g
             source = (pd.DataFrame if any(map(pd.api.types.is_list_like, source.values())) else pd.Series)(dict(source))
         if source.empty:
             raise Refusal("there are no events.")
+        if isinstance(source, pd.DataFrame) and not (options.column or options.count_column):
+            source = _as_it_was(source)
         if isinstance(source, pd.Series) and (by_key or holds_counts(source)):
             if not (by_key or options.count_column or options.interval):
                 _warn_of_other_numbers(source, notes)
@@ -88,6 +90,15 @@ def _offset_of(interval: str, dates: pd.DatetimeIndex, label: str | None) -> Any
 
 def _in_days(value: Any) -> Any:
     return pd.Timedelta(value) / pd.Timedelta(days=1) if isinstance(value, timedelta | np.timedelta64) else value
+
+
+def _as_it_was(frame: pd.DataFrame) -> pd.DataFrame | pd.Series:
+    """`reset_index` and `to_frame` call an unnamed Series 0. If that held counts, it is read as it was."""
+    *keys, last = frame.columns
+    if not pd.api.types.is_integer(last) or last != 0 or len(keys) > 1 or not all(isinstance(key, str) for key in keys):
+        return frame
+    series = (frame.set_index(keys) if keys else frame)[0].rename(None)
+    return series if holds_counts(series) and series.index.is_unique else frame
 
 
 def _is_time_index(index: pd.Index) -> bool:

@@ -86,6 +86,7 @@ def test_a_function_with_outside_random_numbers_goes_on_only_if_it_is_unchanged(
         np.testing.assert_array_equal(longer.draws[:, :-5], first.draws)
 
 
+@pytest.mark.filterwarnings("ignore:log_estimate does not vary")
 def test_fixing_outside_random_numbers_does_not_rewind_or_reseed_them():
     seen = []
     estimate = bf.Estimate(lambda x, rng: seen.append((OUTSIDE["np.random"](), OUTSIDE["own"]())) or -(x[0] ** 2))

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 FORMS = {
     "series": lambda counts: counts,
     "frame": lambda counts: counts.rename("count").reset_index(),
+    "reset": lambda counts: counts.reset_index(),
     "dict": lambda counts: counts.to_dict(),
     "masked": lambda counts: counts[np.arange(len(counts)) % 4 != 2],
     "reversed": lambda counts: counts[::-1],

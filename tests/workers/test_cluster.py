@@ -321,6 +321,20 @@ def test_a_warm_up_that_cannot_be_replayed_ends(client, monkeypatch):
         assert short(lambda x: -(x[0] ** 2), normaliser=simulator, warmup=100, chains=1, client=client).draws.size
 
 
+def test_a_warm_up_that_outgrows_its_log_ends(client, monkeypatch):
+    def set_capacity(calls):
+        bf.runs.workers.job.CAPACITY = calls
+
+    monkeypatch.setattr(bf.runs.workers.cluster, "TASK_SECONDS", 0)
+    run = functools.partial(short, lambda x: -(x[0] ** 2), warmup=200, chains=1)
+    client.run(set_capacity, 30)
+    try:
+        with pausing_always(client):
+            assert_same_run(run(client=client), run())
+    finally:
+        client.run(set_capacity, bf.runs.workers.job.CAPACITY)
+
+
 def test_a_cluster_that_has_lost_its_workers_is_not_waited_for(monkeypatch):
     monkeypatch.setattr(bf.runs.workers.cluster, "DESERTED_SECONDS", 0)
     monkeypatch.setattr(bf.runs.workers.remote, "TASK_BYTES", 1000)

@@ -27,7 +27,7 @@ GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 
 @functools.cache
 def _is_installed(file: str) -> bool:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), Path(__file__).parents[2]]
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), str(Path(__file__).parents[2])]
     path = Path(file).resolve()
     in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return in_packages or any(path.is_relative_to(Path(folder).resolve()) for folder in folders)

@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numba import _helperlib
+from numba import _helperlib as numbas_helpers
+
+_helperlib: Any = numbas_helpers  # it has no types
 
 Source = np.random.BitGenerator | np.random.RandomState | random.Random
 

@@ -14,7 +14,7 @@ from ..core.chains.checks import check_block_density, check_repeatable, log_dens
 from ..core.chains.engine import first_state
 from ..core.chains.intractable import Intractable
 from ..core.chains.outputs import derived_names, log_density_alone, measured
-from ..core.chains.problem import LOOP_CAP, Model, define_problem, dimension_of, require_proposal
+from ..core.chains.problem import LOOP_CAP, Model, Problem, define_problem, dimension_of, require_proposal
 from ..core.chains.starts import found_start, settled
 from ..core.chains.state import ChainState
 from ..core.rules import Metropolis, Rule, TwoCoin
@@ -171,13 +171,7 @@ def sample(
     seeds = seed_sequence(stored_seed(checkpoint) if seed is None else seed)
     states: list[ChainState] = []
     for chain, child in enumerate(seeds.spawn(chains)):
-        if points is None:
-            point = found_start(problem, np.random.default_rng(child.spawn(1)[0]))
-        else:
-            if laws:
-                laws.require_start(points[chain])
-            require_whole_start(problem.constraints, points[chain], names)
-            point = settled(problem.constraints, points[chain])
+        point = _start(problem, None if points is None else points[chain], names, child)
         value = log_density_at_start(problem, point, child.generate_state(1).item())
         if not states and has_outputs:
             density = given["log_density"]
@@ -194,6 +188,15 @@ def sample(
         warner.warn(goal.findings(names) if goal else [])
         warner.warn(verdicts.at_a_glance(run) if proposal.warns_unasked else verdicts.of_warm_up(run.states))
     return run
+
+
+def _start(problem: Problem, given: np.ndarray | None, names: list[str], seed: np.random.SeedSequence) -> np.ndarray:
+    if given is None:
+        return found_start(problem, np.random.default_rng(seed.spawn(1)[0]))
+    if problem.prior:
+        problem.prior.require_start(given)
+    require_whole_start(problem.constraints, given, names)
+    return settled(problem.constraints, given)
 
 
 def _first_model(given: dict[str, Any], vectorised: bool, has_outputs: bool) -> Model:

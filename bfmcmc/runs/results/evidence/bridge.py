@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ..estimates import WARNINGS_LOCK, estimate
+from ....core.mixing import tail_shape
+from ..estimates import estimate
 
 BRACKET = 50.0  # beyond every finite log weight, where the two averages cannot be equal
 ROUNDING = 1e-12  # of the log evidence, below which no error is claimed
@@ -81,14 +82,8 @@ def importance_ess(of_reference: np.ndarray) -> float:
     return math.exp(2 * special.logsumexp(of_reference) - special.logsumexp(2 * of_reference))
 
 
-def tail_shape(of_reference: np.ndarray) -> float:
+def weights_tail(of_reference: np.ndarray) -> float:
     """Pareto k of the weights (Vehtari et al. 2024). It is infinite if so few count that it cannot be fitted."""
-    from arviz_stats.base import array_stats
-
-    weights = np.exp(of_reference[np.isfinite(of_reference)] - of_reference.max())
-    try:
-        with WARNINGS_LOCK, np.errstate(all="ignore"):
-            shape = float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))
-    except ValueError:
-        return math.inf
+    weights = np.sort(np.exp(of_reference[np.isfinite(of_reference)] - of_reference.max()))
+    shape = tail_shape(weights, len(weights))
     return math.inf if math.isnan(shape) else shape

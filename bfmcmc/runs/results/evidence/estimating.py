@@ -152,6 +152,6 @@ def _doubts(found: Bridge, of_chains: np.ndarray, of_reference: np.ndarray) -> l
     if unseen > max(UNSEEN_ERRORS * found.error, min(UNSEEN_BY_CHANCE / found.chain_ess, 0.5)):
         return [Finding(Kind.EVIDENCE_BEYOND_DRAWS, percent=100 * unseen)]
     ess = bridge.importance_ess(of_reference)
-    if ess < FEW_WEIGHTS and bridge.tail_shape(of_reference) > MOST_SHAPE:
+    if ess < FEW_WEIGHTS and bridge.weights_tail(of_reference) > MOST_SHAPE:
         return [Finding(Kind.EVIDENCE_HEAVY_WEIGHTS, most=MOST_SHAPE, ess=ess)]
     return []

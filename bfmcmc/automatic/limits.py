@@ -27,6 +27,9 @@ IsZero = Callable[[float], bool]  # whether the density is, at that value of one
 
 def find_limits(probe: Probe, scales: np.ndarray) -> bool:
     """Test each side of a coordinate on which -inf was met beyond all finite values. Says whether any is a limit."""
+    support = probe.evaluator.support
+    if len(support.free) > 1 and support.integer[support.free].any():
+        return False  # a slanted wall is then a staircase, and each of its steps would pass for a limit
     ranges = probe.ranges
     values = probe.position
     bounds = np.array([probe.transform.lower, probe.transform.upper])

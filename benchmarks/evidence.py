@@ -16,7 +16,7 @@ import bfmcmc as bf
 from .closed_forms import TARGETS, Known
 from .tables import markdown
 
-SEEDS = range(1, 5)
+SEEDS = range(1, 9)
 ESS = 1_000
 GROSS = 5  # stated errors
 

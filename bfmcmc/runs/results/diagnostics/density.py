@@ -13,7 +13,7 @@ from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
 from . import noisy
 from .evaluator import RunEvaluator
-from .integers import spread_out, unvisited_neighbour
+from .integers import at_whole_place, spread_out, unvisited_neighbour
 from .missed_mass import missed_mass
 from .precision import lost_precision
 from .tails import heavy_tail
@@ -137,7 +137,7 @@ def _probed(run: Record) -> tuple[list[Finding], int]:
         if run.draws.shape[1] >= 2 * ROUGH_BATCHES and not is_random:
             with np.errstate(all="ignore"):
                 sign = next(filter(None, _signs(run, evaluator)), None)
-        _found[run] = [sign] if sign else [], evaluator.calls
+        _found[run] = [at_whole_place(run, sign)] if sign else [], evaluator.calls
     return _found[run]
 
 

@@ -29,6 +29,15 @@ def spread_out(run: Record, rng: np.random.Generator) -> Record:
     return dataclasses.replace(run, trace=run.trace._replace(draws=draws))
 
 
+def at_whole_place(run: Record, finding: Finding) -> Finding:
+    """One that was found among spread-out draws, with the value that the user would know."""
+    evidence = finding.evidence
+    integers = [run.names[i] for i in np.flatnonzero(run.problem.constraints.integer)]
+    if "place" not in evidence or evidence.get("name") not in integers:
+        return finding
+    return Finding(finding.kind, **evidence | {"place": round(evidence["place"])})
+
+
 def is_settled(draws: np.ndarray, support: Constraints, index: int) -> bool:
     """Whether it is an integer on whose one value all the chains of a (chain, draw, dimension) array agree."""
     if index not in np.flatnonzero(support.integer) or not draws.size:

@@ -28,6 +28,7 @@ from .earlier import state_from
 from .first_fit import LEAST_WEIGHT, SCALE_IN_SDS, gaussian_at_chain
 from .importance import Importance
 from .leads import Landscape
+from .modes import SAME_MODE
 from .moments import Gaussian
 from .noisy_scoring import NEGLIGIBLE, climb_by_scoring
 from .noisy_windows import NoisyWindows
@@ -96,6 +97,12 @@ def _becomes_exact(trial: Engine) -> Generator[None, None, bool]:
 def _noise(stand_in: StandIn, values: np.ndarray) -> float:
     """The sd of one value there, where each has random numbers of its own."""
     return noise_of(stand_in.repeated(values[None], REPEATS).T)
+
+
+def _reach(points: np.ndarray, mode: Gaussian) -> bool:
+    """Whether any of them lies in its bulk."""
+    radii = np.sum(np.linalg.solve(mode.factor, (points - mode.centre).T) ** 2, axis=0)
+    return bool(radii.min() < SAME_MODE + len(mode.centre))
 
 
 class _Search:
@@ -181,19 +188,18 @@ class _Search:
             return NoisyWindows(self.schedule, state)
 
         chart = Chart.of(self.transform)
-        stood_at = self.position
         refitted = copy.copy(state)
         refitted.gaussians = list(state.gaussians)
         refitted.fits = list(state.fits)
-        others = np.empty((0, size))
-        if has_simulator and len(state.gaussians) > 1:
-            # One mode's data sets say nothing of another, unless the two prove to be points of one ridge.
+        # One mode's data sets say nothing of another, unless the two prove to be points of one ridge.
+        others = state.gaussians[1:] if has_simulator else []
+        if others:
             refitted = AdaptationState(self.parameters, state.gaussians[:1], np.ones(1))
-            others, _ = constrain_all(self.transform, np.array([gaussian.centre for gaussian in state.gaussians]))
-        with self._probe(stand_in, ranges_at(stood_at), POINTS_EACH * size * len(refitted.gaussians)) as probe:
+            refitted.transform_evidence = math.inf
+        with self._probe(stand_in, ranges_at(self.position), POINTS_EACH * size * len(refitted.gaussians)) as probe:
             importance = Importance(refitted, probe, self.wanted)
             yield from _quietly(importance.run())
-            is_whole = importance.is_usable and (not len(others) or importance.covers(others))
+            is_whole = importance.is_usable and all(_reach(importance.resampled, other) for other in others)
             values = importance.hand_over() if is_whole else np.empty(0)
         if not len(values):
             chart.apply(self.transform)

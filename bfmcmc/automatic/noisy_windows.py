@@ -31,7 +31,7 @@ WIDER = 1.05  # than the draws; under noise a fit that is 15% too narrow costs f
 NARROWING = 6.0  # a window of n effective draws spans less than the target, by about this over n in variance
 SETTLED_SHIFT = 0.5  # how far a refit moved, in log sd
 FAR_OFF_SHIFT = 1.0
-ENOUGH_TO_WEIGH = 20  # effective draws, where the fit is trusted
+ENOUGH_TO_WEIGH = 40  # effective draws, where the fit is trusted
 CLOSE = 2.0  # the inefficiency up to which a trusted fit needs no window to weigh its moves
 
 # The moves.
@@ -86,6 +86,8 @@ class NoisyWindows:
         """Give the step the latest fit and weights. Every move gets at least `exploring`."""
         state = self.state
         weights = self.weights / self.weights.sum() + exploring
+        if self.is_trusted and exploring:  # only the length of the fit's own step is in question
+            weights = (np.arange(len(weights)) < FAR_REACHING) / FAR_REACHING
         weights[GUARDS] += GUARDING if self.is_trusted else GUARDING_DRAWS
         tuning = state.tuning()
         tuning["log_scales"][..., 0] += math.log(WIDER)
@@ -138,4 +140,5 @@ class NoisyWindows:
         if not pools:
             self.local_scale = best_local_scale(step.moves, gains, self.local_scale)
         gains[FAR_REACHING] = 0  # its long jumps are along the radius, which does little for the means
+        gains[FAR_REACHING:] *= not self.is_trusted
         self.weights = (gains / gains.max()) ** PREFERENCE if mean > 0 else np.ones(len(gains))

@@ -20,6 +20,8 @@ COIN_FLIPS = 100  # of a single `target_coin`
 
 # A line of points shows whether a climb by finite differences would work.
 LINE = np.arange(10) / 10  # in sd
+LINES = 2
+MOST_LINES = 6  # since one may leave the support
 DEGREE = 5  # of the polynomial that must fit them
 ROUGH = 1e-3  # a residual that would spoil a second difference
 
@@ -74,15 +76,21 @@ class StandIn(ChainEvaluator):
         return math.sqrt(np.mean(variances)) if variances else math.inf
 
     def is_smooth(self, point: np.ndarray, sds: np.ndarray) -> bool:
-        """Along a line from the point. A particle filter's resampling is not, nor is a coin that returns a bool."""
-        for _ in range(3):  # a line may leave the support
+        """Along lines from the point. A particle filter's resampling is not, nor is a coin that returns a bool."""
+        lines = []
+        for _ in range(MOST_LINES):
             direction = self.engine.rng.standard_normal(len(sds))
             heights = self.at(point + np.outer(LINE, sds * direction / np.linalg.norm(direction)))
-            if np.isfinite(heights).all():
-                self.level += heights[0] * (np.ptp(heights) == 0)  # the searches know a uniform law by its level of 0
-                heights = heights - heights[0]
-                return bool(np.abs(heights - np.polyval(np.polyfit(LINE, heights, DEGREE), LINE)).max() < ROUGH)
-            sds = sds / 3
+            if not np.isfinite(heights).all():
+                sds = sds / 2
+                continue
+            rises = heights - heights[0]
+            if np.abs(rises - np.polyval(np.polyfit(LINE, rises, DEGREE), LINE)).max() > ROUGH:
+                return False
+            lines.append(heights)
+            if len(lines) == LINES:
+                self.level = heights[0] * (np.ptp(lines) == 0)  # the searches know a uniform law by its level of 0
+                return True
         return False
 
     def _fill(self, points: np.ndarray, values: Values) -> None:

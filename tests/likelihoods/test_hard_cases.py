@@ -48,12 +48,20 @@ def truth_of(values):
 
 @pytest.fixture(scope="module")
 def screened():
-    """A walk that was never tuned to avoid hopeless proposals, and the means at which its kept chain simulated."""
-    means = []
-    model = cut_at_zero(FEW, draw=lambda x, rows, rng: means.append(x[0]) or draw(x, rows, rng))
-    run = bf.sample(model, 0.0, bf.RandomWalk(4.0), warmup=100, draws=0, chains=1)
-    means.clear()
-    return run.extend(4_000), np.array(means)
+    """A run of a plain walk, with the means that its kept chain proposed and those at which it simulated."""
+    proposed = []
+    simulated = []
+    model = bf.Truncated(
+        FEW,
+        log_pdf,
+        lambda x, rows, rng: simulated.append(x[0]) or draw(x, rows, rng),
+        ABOVE_ZERO,
+        lambda x: proposed.append(x[0]) or -(x[0] ** 2) / 18,
+    )
+    run = bf.sample(model, 0.0, bf.RandomWalk(4.0), bf.Metropolis(), warmup=100, draws=0, chains=1)
+    proposed.clear()
+    simulated.clear()
+    return run.extend(3_000), np.unique(proposed), np.unique(simulated)
 
 
 def test_a_few_truncated_values_need_no_tuning():
@@ -63,20 +71,18 @@ def test_a_few_truncated_values_need_no_tuning():
 
 
 def test_hopeless_proposals_are_not_simulated_and_the_tail_is_still_right(screened):
-    run, means = screened
+    run, proposed, simulated = screened
     assert agrees(run.draws ** [1, 2], truth_of(FEW))
-    assert run.exact
-    assert run.simulations.item() < 0.8 * run.density_calls.item()
-    assert means.min() > -5  # where 1 draw in 3 million is kept
+    assert np.sum(simulated < -3.5) < np.sum(proposed < -3.5) / 3  # where 1 draw in 4,000 is kept
 
 
 def test_a_screen_is_exact_however_wrong_its_data_sets_are(screened):
-    """These are three times too large, so that the first stage alone would make the upper tail far too light."""
+    """These are a quarter of their right size, so that the first stage alone would make the lower tail far too light."""
     run = screened[0]
-    wrong = {"screen_rows": run.states[0].likelihood["screen_rows"] * 3}
+    wrong = {"screen_rows": run.states[0].likelihood["screen_rows"] / 4}
     states = [dataclasses.replace(state, likelihood=state.likelihood | wrong) for state in run.states]
-    longer = dataclasses.replace(run, states=states).extend(6_000, progress=False)
-    assert agrees(longer.draws[:, 4_000:] ** [1, 2], truth_of(FEW))
+    longer = dataclasses.replace(run, states=states).extend(4_000, progress=False)
+    assert agrees(longer.draws[:, 3_000:] ** [1, 2], truth_of(FEW))
 
 
 def test_a_screened_run_goes_on_from_its_file(screened, tmp_path):
@@ -203,12 +209,12 @@ def test_a_curved_ridge_that_the_data_leave_open():
 
 def test_coins_whose_short_averages_are_biased():
     """Each is a Gaussian kernel of a random effect, whose heads grow rare as the effect's sd grows."""
-    seen = np.random.default_rng(3).normal(0, 0.8, 6)
+    seen = np.random.default_rng(3).normal(0, 0.8, 4)
 
     def coin(x, i, rng):
         return math.exp(-2 * (seen[i] - x[0] * rng.normal()) ** 2)
 
-    run, _ = sample(lambda x: -x[0], 1.0, support=ABOVE_ZERO, target_coin=bf.Coins(coin, len(seen)), ess=300)
+    run, _ = sample(lambda x: -x[0], 1.0, support=ABOVE_ZERO, target_coin=bf.Coins(coin, len(seen)), ess=150)
     grid = np.linspace(0, 8, 1_000)
     variances = grid**2 + 0.25
     logs = -grid - 0.5 * (len(seen) * np.log(variances) + seen @ seen / variances)

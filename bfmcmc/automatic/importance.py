@@ -26,6 +26,7 @@ FIRST_BATCH = 50  # points, besides those for the coefficients
 GROWTH = 1.4  # of a batch over the last, once the fit is usable
 CHUNK = 250  # calls between two chances to pause
 FEWEST = 10  # points of positive density that say anything
+MORE_EVIDENCE = 2  # times the effective points that chose a chart, before it is chosen again
 SPARE_CALLS = 3  # for moving the chain afterwards
 RESAMPLED = 600  # rough draws, enough for a covariance
 RESAMPLED_EACH = 100  # more for each coordinate
@@ -201,7 +202,8 @@ class Importance:
             self.selection.refit_mixture(self.plain)
             state.shift = 0.0
             return
-        if self.measured[-1] > GOOD and state.may_choose_transform(self.effective):
+        needs_chart = self.size > FEW_COORDINATES and self.measured[-1] > GOOD  # with few, the fit can follow any curve
+        if needs_chart and state.may_choose_transform(self.effective, MORE_EVIDENCE):
             self._choose_transform()
         state.gaussians[0], state.shift = updated(state.gaussians[0], self.resampled, self.effective)
         self.selection.refit(self.emphasised, self.effective)
@@ -209,12 +211,12 @@ class Importance:
     def _choose_transform(self) -> None:
         """And carry the points over to it.
 
-        These points cannot show mass that they missed by a bound. So a log stays, where the fit can follow its curve.
+        A log gets no preference here. These points were drawn under it, and lack the necks that would count against it.
         """
         old = Chart.of(self.transform)
         values, old_jacobians = constrain_all(self.transform, self.points)
         resampled = self.values()
-        self.state.choose_transform(resampled, self.effective, keep_logs=self.size <= FEW_COORDINATES)
+        self.state.choose_transform(resampled, self.effective, log_preference=0)
         if np.array_equal(old, Chart.of(self.transform)):
             return
         points, log_jacobians = unconstrain_all(self.transform, values)

@@ -187,18 +187,18 @@ class AdaptationState:
                     fit = shaped(fit, inverse_all(fit, own)[0], weight * effective)
             self.fits[component] = fit._replace(log_weight=np.log(self.mixture_weights[component]))
 
-    def may_choose_transform(self, effective: float) -> bool:
-        needed = max(FOR_TRANSFORM + 2 * len(self.spans), MORE_EVIDENCE * self.transform_evidence)
+    def may_choose_transform(self, effective: float, more_evidence: float = MORE_EVIDENCE) -> bool:
+        needed = max(FOR_TRANSFORM + 2 * len(self.spans), more_evidence * self.transform_evidence)
         return len(self.gaussians) == 1 and effective > needed
 
-    def choose_transform(self, values: np.ndarray, effective: float, keep_logs: bool = False) -> None:
+    def choose_transform(self, values: np.ndarray, effective: float, log_preference: float = LOG_PREFERENCE) -> None:
         """Take logs of the coordinates that are more Gaussian for it, and cut each circle opposite its draws."""
         self.transform_evidence = effective
         values = values[:: 1 + len(values) // TRANSFORM_ROWS]
         if PERIODIC in self.parameters.transform.kinds:
             self._choose_seams(values)
         if self.parameters.bounded.any():
-            self._choose_logs(values, keep_logs)
+            self._choose_logs(values, log_preference)
 
     def _choose_seams(self, values: np.ndarray) -> None:
         transform = self.parameters.transform
@@ -209,7 +209,7 @@ class AdaptationState:
         transform.seams = transform.seams + periods * (turns - 0.5) * circle
         self.gaussians[0] = self.gaussians[0]._replace(centre=unconstrain_all(transform, values)[0].mean(axis=0))
 
-    def _choose_logs(self, values: np.ndarray, keep_logs: bool) -> None:
+    def _choose_logs(self, values: np.ndarray, preference: float) -> None:
         transform = self.parameters.transform
         bounded = self.parameters.bounded
         old_kinds = transform.kinds
@@ -221,9 +221,8 @@ class AdaptationState:
 
         was_logged = old_kinds == LOGARITHMIC
         is_near_a_bound = log_jacobians.min(axis=0) < np.log(NEAR_A_BOUND * values.std(axis=0) + 1e-300)
-        chosen = _more_gaussian(values, logged, log_jacobians.mean(axis=0), bounded & is_near_a_bound, was_logged)
-        if keep_logs:
-            chosen = chosen | was_logged
+        costs = log_jacobians.mean(axis=0) - preference
+        chosen = _more_gaussian(values, logged, costs, bounded & is_near_a_bound, was_logged)
         kinds = np.where(old_kinds == PERIODIC, PERIODIC, np.where(chosen, LOGARITHMIC, IDENTITY))
         if (kinds == old_kinds).all():
             return
@@ -237,18 +236,18 @@ class AdaptationState:
 
 
 def _more_gaussian(
-    values: np.ndarray, logged: np.ndarray, log_jacobians: np.ndarray, able: np.ndarray, now: np.ndarray
+    values: np.ndarray, logged: np.ndarray, log_costs: np.ndarray, able: np.ndarray, now: np.ndarray
 ) -> np.ndarray:
     """Which coordinates to take logs of, among those that are `able`, so that a Gaussian fits best.
 
-    A choice costs the entropy of its Gaussian, in the user's units. `log_jacobians` are each coordinate's mean.
+    A choice costs the entropy of its Gaussian, in the user's units. Each log adds its entry of `log_costs`.
     """
     size = values.shape[1]
     both = np.hstack([values, logged])
     spread = both.std(axis=0) + 1e-300
     both = (both - both.mean(axis=0)) / spread
     correlation = both.T @ both / len(both) + 1e-13 * np.eye(2 * size)
-    costs = np.log(spread) + np.append(np.zeros(size), log_jacobians - LOG_PREFERENCE)
+    costs = np.log(spread) + np.append(np.zeros(size), log_costs)
 
     def cost(chosen: np.ndarray) -> float:
         columns = np.arange(size) + size * chosen

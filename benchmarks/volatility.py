@@ -11,6 +11,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import bfmcmc as bf
+from bfmcmc.runs.results.diagnostics.density import calls_made
 from pipeline import scores
 from pipeline.results import DATA
 from pipeline.routes.hidden import densities_of_returns, volatility_on_grid
@@ -80,7 +81,7 @@ def measure() -> Iterator[dict[str, Any]]:
             for seed in range(1, seeds + 1):
                 run = by_filter(returns, seed, ess=ESS)
                 found = run.summary()
-                passes = run.particle_steps.sum() / len(returns)
+                passes = run.particle_steps.sum() / len(returns) + run.particles * calls_made(run)  # the checks' too
                 row = {"steps": len(returns), "particles": run.particles, "filters": run.density_calls.sum()}
                 row |= {"bulk": passes / bulk_ess(run.draws), "least": passes / scores.least_ess(run)}
                 row["gap"] = (abs(found["mean"] - truth["mean"]) / np.hypot(found["mcse"], truth["mcse"])).max()

@@ -30,7 +30,7 @@ class StateSpaceRun(Run):
 
     @property
     def particle_steps(self) -> np.ndarray:
-        """(chain,): particles times time steps, in all the chain's filters, with warm-up."""
+        """(chain,): particles times time steps, in the chain's filters, with warm-up and without later checks."""
         return self._of_likelihood("particle_steps", 0)
 
     def paths(self, draws: int = DRAWS, *, seed: int | Sequence[int] | None = 1, with_parameters: bool = False) -> Any:

@@ -14,11 +14,12 @@ from sampler_cases import assert_same_run
 import bfmcmc as bf
 
 pytestmark = pytest.mark.filterwarnings("ignore::bfmcmc.SamplingWarning")
+LONGER = np.tile(SERIES, 5)
 QUICK = {"proposal": bf.RandomWalk(0.1, BOX), "rule": bf.Metropolis(), "warmup": 0, "chains": 1}
 
 
 def sample(model=None, **named):
-    return bf.sample(model or autoregression(particles=8), **{"prior": PRIOR, "draws": 200, "chains": 2} | named)
+    return bf.sample(model or autoregression(LONGER, particles=12), **{"prior": PRIOR, "draws": 200, "chains": 2} | named)
 
 
 def assert_same(found, expected):
@@ -31,7 +32,7 @@ def assert_same(found, expected):
 @pytest.fixture(scope="module")
 def whole():
     run = sample()
-    assert run.particles == 8 and run.states[0].likelihood["renewed"] < len(SERIES)  # so the seeds matter
+    assert run.particles == 12 and run.states[0].likelihood["renewed"] < len(LONGER)  # so the seeds matter
     return run
 
 
@@ -41,12 +42,12 @@ def test_a_saved_run_goes_on_bit_for_bit(whole, tmp_path):
     assert_same(half.extend(120), whole)
     half.save(tmp_path / "run.npz")
     loaded = bf.load(tmp_path / "run.npz")
-    assert loaded.particles == 8
+    assert loaded.particles == 12
     with pytest.raises(ValueError, match=r"extend\(0, model\)"):
         loaded.paths()
-    assert_same(loaded.extend(120, autoregression(particles=8), prior=PRIOR), whole)
+    assert_same(loaded.extend(120, autoregression(LONGER, particles=12), prior=PRIOR), whole)
     with pytest.raises(ValueError, match="data that it started with"):
-        loaded.extend(1, autoregression(np.append(SERIES[:-1], 2.3), particles=8), prior=PRIOR)
+        loaded.extend(1, autoregression(np.append(LONGER[:-1], 2.3), particles=12), prior=PRIOR)
 
 
 @pytest.mark.parametrize("share", [0.3, 0.9], ids=["in warm-up", "later"])

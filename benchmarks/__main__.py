@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 # hopsy forks, so polytope comes before peers starts JAX's threads.
 PARTS = ["steps", "polytope", "calls", "posteriordb", "blocks", "dimensions", "peers", "intractable", "processes"]
-PARTS += ["job", "fits", "bands", "stopping", "rates", "varied", "volatility", "pmmh", "calibration", "reproduction"]
+PARTS += ["job", "fits", "bands", "stopping", "rates", "varied", "volatility", "pmmh"]
+PARTS += ["evidence", "evidence_peers", "integers", "summaries", "calibration", "reproduction"]
 CORES = {"steps": 1, "peers": 1, "polytope": 2, "posteriordb": 2, "blocks": 2, "dimensions": 2}
 CORES |= {"processes": 2, "fits": 2}
 

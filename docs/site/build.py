@@ -19,11 +19,15 @@ SECTIONS = {
         "docs/sampling",
         "docs/intractable",
         "docs/state-space",
+        "docs/comparing",
         "docs/warnings",
+        "docs/long-runs",
         "docs/method",
         "docs/benchmark",
     ],
-    "Examples": [f"notebooks/rendered/{name}" for name in ("chorley", "bids", "diffusion", "nile", "hidden")],
+    "Examples": [
+        f"notebooks/rendered/{name}" for name in ("chorley", "bids", "diffusion", "nile", "hidden", "evidence")
+    ],
     "Rates of events": ["docs/fit", "notebooks/rendered/fit", "docs/event-files"],
     "The paper": [
         "docs/reproducing",

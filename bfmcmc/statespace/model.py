@@ -26,6 +26,9 @@ from .tuning import Tuner, first_count
 
 FEW_PARTICLES = 29  # for the fingerprint
 LONE_PARTICLES = 256  # for an estimate outside any chain, as at a start
+SHARPER = 50  # times the chain's particles, to look past the edge of its draws
+SHARPER_TRIES = 3
+NO_MASS = 4.5  # a fall in log-density; a normal law has it at 3 sd
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -143,6 +146,13 @@ class StateSpace(Intractable):
         if self.log_prior_at(point, data) == -math.inf:
             return f"log_prior is -inf at the start {arguments.show(point)}; start where it is finite"
         return self.lone_filter(data).collapse(point, self.particles or LONE_PARTICLES)
+
+    def has_mass_at(self, edge: np.ndarray, middle: np.ndarray, data: Any, remembered: Tuning) -> bool:
+        """For the check of a noisy edge. A filter is noisy wherever the model fits badly, so larger ones must tell."""
+        rng = np.random.default_rng(0)
+        count = min(SHARPER * int(remembered["particles"]), self.lone_filter(data).most_count)
+        there = max(self._estimate(edge, count, rng, data) for _ in range(SHARPER_TRIES))
+        return there > self._estimate(middle, count, rng, data) - NO_MASS
 
     def handling(self, engine: Engine, rule: Decision, remembered: Tuning) -> Handling:
         """It also gives the chain a density of its own, which knows the chain's seeds."""

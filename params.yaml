@@ -127,7 +127,7 @@ evidence:
 
 hidden:
   seed: 1
-  ess: 400
+  ess: 200
   trading_days: 945  # all of the pound's
   first_days: 5      # of the influenza, from which the rest is forecast
   paths: 200

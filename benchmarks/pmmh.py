@@ -30,7 +30,7 @@ ENVIRONMENT = Path(os.environ.get("PARTICLES_VENV", Path(__file__).parent.parent
 PEER = "particles==0.4"
 COUNTS = 50, 200, 800
 TIMED_STEPS = 40
-WALK_DRAWS = 8_000  # of each of four chains
+WALK_DRAWS = 5_000  # of each of four chains
 SEEDS = 3
 
 

@@ -20,7 +20,7 @@ def picture(results: Results) -> Figure:
             panel.plot(part["day"], part["median"], color=colour)
         panel.plot(days["day"], days["counted"], "o", color="black", markerfacecolor="white", label="Not yet counted")
         panel.plot(seen["day"], seen["counted"], "o", color="black", label="Counted")
-        panel.set(title=f"From {last} days: median, 50% and 95%", xlabel="Day")
+        panel.set(title=f"From {last} days: median, 50% and 95%", xlabel="Day", xticks=days["day"][1::2])
     panels[0].set(ylabel="Boys in bed", ylim=(0, None))
     panels[1].legend()
     return figure

@@ -84,9 +84,17 @@ def _noisy_edge(run: Record, stand_in: StandIn, values: np.ndarray) -> Finding |
             point = furthest if support.violation(support.completed(beyond)) else beyond
             if _mean_and_sd(stand_in, point, GLANCE)[1] > most / 2:
                 there, edge = _mean_and_sd(stand_in, point, CLOSER_LOOK)
-                if edge > most and there > level - NEGLIGIBLE:
+                if edge > most and there > level - NEGLIGIBLE and _is_confirmed(run, stand_in, point, middle):
                     return Finding(Kind.NOISY_EDGE, name=run.names[index], place=point[column], edge=edge, bulk=bulk)
     return None
+
+
+def _is_confirmed(run: Record, stand_in: StandIn, edge: np.ndarray, middle: np.ndarray) -> bool:
+    """A kind of target that can make its estimate sharper says itself whether there is mass at the edge."""
+    if not hasattr(given := stand_in.model.log_density, "has_mass_at"):
+        return True
+    points = stand_in.support.completed(np.array([edge, middle]))
+    return given.has_mass_at(*points, stand_in.model.data, run.states[0].likelihood)
 
 
 def _mean_and_sd(stand_in: StandIn, point: np.ndarray, count: int) -> tuple[float, float]:

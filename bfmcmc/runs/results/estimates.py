@@ -15,7 +15,6 @@ MOST_RANKED = 200_000  # values; ranking millions would take seconds for each pa
 BATCHES = 128  # for each chain, in the coarse look at the mean's error
 BEYOND_NOISE = 1.1  # the coarse look has few batches, so a smaller excess says nothing
 LEAST_TAIL_FIT = 100  # draws
-TAIL = 0.05
 CHANCES = [0.025, 0.5, 0.975]  # of a row's quantiles
 ROUGH_BATCHES = 16  # of each chain, in a rough row
 # Held while warnings are filtered or given, since two threads that change the filters at once can leave them off.

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.errors import Invalid
 from ..core.native import random
-from ..core.native.jit import entry, inlined, kernel, vectorised
+from ..core.native.jit import arithmetic, entry, inlined, kernel, vectorised
 from ..core.native.structs import Counts, Indices, Struct, Vector, Words, allocate
 
 Word = np.uint64
@@ -22,6 +22,9 @@ Word = np.uint64
 MOST_COUNT = 500_000_000  # so that 32 bits can number the buckets
 BUCKETS_EACH = 2  # for each particle, in the counting sort
 FURTHEST_SHIFT = 32  # of the insertion sort that follows it, so that crowded buckets do not make it quadratic
+SQUARINGS = 10
+TAYLOR = np.array([1 / math.factorial(power) for power in range(13, -1, -1)])
+UNDERFLOW = -500.0  # a log-weight this far below the highest is a weight of zero
 GOLDEN = Word(0x9E3779B97F4A7C15)
 BAD_WEIGHT = (
     "log_observation gave {state_space.cloud.bad_value} at time step {state_space.cloud.time}, with the parameters "
@@ -90,6 +93,23 @@ def begin(cloud: Cloud) -> None:
     _enter(cloud, 0)
 
 
+@arithmetic
+def _exponentiate(weights: Vector, highest: float) -> float:
+    """Each becomes exp(itself - highest), to 12 digits, and the sum is returned. Unlike `exp`, this vectorises."""
+    total = 0.0
+    for i in range(len(weights)):
+        fall = weights[i] - highest
+        small = max(fall, UNDERFLOW) * 0.5**SQUARINGS
+        weight = 0.0
+        for power in range(len(TAYLOR)):
+            weight = weight * small + TAYLOR[power]
+        for _ in range(SQUARINGS):
+            weight *= weight
+        weights[i] = weight if fall > UNDERFLOW else 0.0
+        total += weights[i]
+    return total
+
+
 @vectorised
 def _weigh(cloud: Cloud) -> float:
     """Turn the log-weights into weights, and return their sum, which is 0 if the filter has collapsed."""
@@ -100,10 +120,7 @@ def _weigh(cloud: Cloud) -> float:
             cloud.bad_value = value
             raise Invalid(BAD_WEIGHT)
         highest = max(highest, value)
-    total = 0.0
-    for i in range(len(weights) if highest > -math.inf else 0):
-        weights[i] = math.exp(weights[i] - highest)
-        total += weights[i]
+    total = _exponentiate(weights, highest) if highest > -math.inf else 0.0
     cloud.gains[cloud.time] = highest + np.log(total / len(weights))
     cloud.log_likelihood += cloud.gains[cloud.time]
     return total
@@ -124,7 +141,8 @@ def _sort(cloud: Cloud) -> None:
     last = len(places) - 2
     scale = last / (highest - lowest)
 
-    places[:] = 0
+    for bucket in range(len(places)):
+        places[bucket] = 0
     for i in range(len(keys)):
         position = (keys[i] - lowest) * scale
         buckets[i] = position if 0 <= position < last else last
@@ -154,7 +172,8 @@ def _choose_parents(cloud: Cloud, total: float) -> None:
     order = cloud.order
     count = len(order)
     marks = cloud.places
-    marks[: count + 1] = 0
+    for child in range(count):
+        marks[child] = 0
     reached = np.int64(_split(cloud.seeds[cloud.time], 5) >> Word(11)) * 2.0**-53
     scale = count / total
     for rank in range(count):

@@ -132,6 +132,14 @@ def test_resampling_gives_each_particle_its_share_whatever_its_key(keys):
     assert (np.abs(np.mean(children, axis=0) - shares) <= 5 * errors + 2 / len(children)).all()
 
 
+def test_weights_are_exponentials_to_twelve_digits():
+    log_weights = 1_000 - np.append(np.linspace(0, 499, 1_000), [600, np.inf])
+    cloud, _ = cloud_of(len(log_weights), 1)
+    resampled(cloud, np.zeros(len(log_weights)), log_weights, np.zeros((1, 3)))
+    np.testing.assert_allclose(cloud.weights, np.append(np.exp(log_weights[:-2] - 1_000), [0, 0]), rtol=3e-12)
+    assert cloud.log_likelihood == pytest.approx(special.logsumexp(log_weights) - np.log(len(log_weights)), rel=1e-14)
+
+
 def test_estimates_that_share_most_seeds_share_most_noise():
     """Without the sort, one changed step would scramble all that follow."""
     rng = np.random.default_rng(4)

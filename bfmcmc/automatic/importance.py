@@ -233,6 +233,10 @@ class Importance:
         """Rough draws of the target, in the user's coordinates."""
         return constrain_all(self.transform, self.resampled)[0]
 
+    def highest(self) -> np.ndarray:
+        """The best point so far, in the user's coordinates. It may lie on a peak that the search never met."""
+        return constrain_all(self.transform, self.points[[self.log_density.argmax()]])[0][0]
+
     def covers(self, values: np.ndarray) -> bool:
         """Whether the fit is usable, and reaches all these points."""
         points = unconstrain_all(self.transform, values)[0]

@@ -80,6 +80,7 @@ class _Search:
             return found
 
         is_doubtful = search.on_ridge or importance.inefficiency > GOOD
+        search.unused_starts += [importance.highest()] if importance.measured[-1] < math.inf else []
         if may_fail and is_doubtful and (yield from self._moves_to_a_heavier_mode(search, searched_in)):
             return None
         if search.on_ridge and not importance.covers(crest):

@@ -12,6 +12,7 @@ import numpy as np
 
 from .moments import Gaussian, log_student, with_safe_tails
 from .regression import (
+    CONDITIONING_SPREAD,
     KINDS,
     LEAST_FORM,
     POINTS_PER_COEFFICIENT,
@@ -29,6 +30,7 @@ WORTH_CONDITIONING = 0.02  # a divergence; with less, nine proposals in ten are 
 FEW_COORDINATES = 4  # up to which a regression is so cheap that every coordinate conditions the later ones
 WEAK_EVIDENCE = 0.25  # of the first conditioning variable's; a weaker one is added only if the fit stays poor
 POOR = 0.1  # a divergence
+OUTGROWN = 1.4  # a conditioning variable's sd, over the one that set the range of its polynomial
 LEADS = 3  # the coordinates that take turns as the first conditioning variable, while the fit is poor
 MOST_COEFFICIENTS = 300  # besides those that every coordinate needs; a step's time grows with their cube
 TOO_MANY_COEFFICIENTS = 800  # in all; a step would take longer than windows of the chain
@@ -60,7 +62,8 @@ class FitSelection:
             self.straight[0] = Regression(gaussian, np.arange(self.size), form)
         best = straight = self.straight[0].learn(data)
         if self.conditional:
-            best = min(best, self.conditional.learn(data), key=lambda regression: regression.risk)
+            self.conditional = _relearnt(self.conditional, gaussian, data)
+            best = min(best, self.conditional, key=lambda regression: regression.risk)
         can_tell = self.size <= FEW_COORDINATES or (effective > self.size and is_affordable(self.size, Form(1)))
         if best.risk > WORTH_CONDITIONING and self.size > 1 and can_tell:
             for rival in self._rivals(gaussian, data, best):
@@ -138,6 +141,20 @@ class FitSelection:
 def _room(data: Evaluations) -> float:
     """The coefficients that these points pay for."""
     return min(len(data.points) / POINTS_PER_COEFFICIENT, MOST_COEFFICIENTS)
+
+
+def _relearnt(old: Regression, gaussian: Gaussian, data: Evaluations) -> Regression:
+    """It starts afresh if a conditioning variable has outgrown its polynomial's range, or if the points now pay for
+    more coefficients, unless that is clearly worse."""
+    base = old.base
+    sds = np.linalg.norm(gaussian.factor, axis=1)[base.order]
+    is_outgrown = sds > OUTGROWN * base.spread / CONDITIONING_SPREAD
+    old.learn(data)
+    form = with_room_for(len(sds), old.form, _room(data))
+    if not is_outgrown[: old.conditioning].any() and form.leaning <= old.form.leaning:
+        return old
+    fresh = Regression(gaussian, base.order, form).learn(data)
+    return fresh if fresh.risk < old.risk + WORTH_CONDITIONING else old
 
 
 def conditioning_order(gaussian: Gaussian, data: Evaluations) -> tuple[np.ndarray, np.ndarray]:

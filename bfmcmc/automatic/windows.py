@@ -159,8 +159,7 @@ class Windows:
 
     def _require_bounded_scales(self) -> None:
         growth = self._scales() / self.first_scales
-        if (
-            growth.max() > MOST_GROWTH
-            or np.linalg.cond(self.state.local.factor / self._scales()[:, None]) > MOST_CONDITION
-        ):
+        shape = self.state.local.factor / self._scales()[:, None]
+        is_flat = np.isfinite(shape).all() and np.linalg.cond(shape) > MOST_CONDITION
+        if growth.max() > MOST_GROWTH or is_flat:
             raise ValueError(NO_INTEGRAL.format(self.parameters.free[growth.argmax()]))

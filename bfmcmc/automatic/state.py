@@ -80,7 +80,8 @@ class AdaptationState:
         self.defensive: Component | None = None
         self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
         self.transform_evidence = 0.0  # the effective draws that last chose the transform
-        self.local = Gaussian(*linearised(parameters.transform, *gaussians[self.mixture_weights.argmax()]))
+        centre, factor = linearised(parameters.transform, *gaussians[self.mixture_weights.argmax()])
+        self.local = Gaussian(centre, factor + np.diag(np.spacing(centre)))  # by a bound, a width can round to 0
         self.is_rough = False  # a scan found other peaks
         self.is_ridge = False  # the modes are points of one crest
 

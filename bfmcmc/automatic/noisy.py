@@ -53,6 +53,9 @@ TRUSTED_NOISE = 0.5  # between two draws, under common random numbers; it shifts
 MOST_NOISE = 1.8  # of independent values; with more, each draw of the target would take 25 points
 WEIGHED_DRAWS = 4  # at which the noise, or a mode's height, is measured
 REPEATS = 12  # at one point, for the same
+CONFIRMED = 0.2, 0.5, 0.7, 0.8, 0.9, 0.93, 0.96, 0.98  # quantiles of the distance from the middle
+MOST_EXCESS = 8.0  # in log-density; it is so large since the witness errs low
+BEND_SDS = 3.0  # from a simulator's mode, where twice the Gaussian's fall shows a curved ridge
 LEAST_WANTED = 100  # effective draws, for a fit that will be made again
 
 # The effective draws of windows that settle a fit. Noise forces short steps, which forgive a rough one.
@@ -105,6 +108,15 @@ def _reach(points: np.ndarray, mode: Gaussian) -> bool:
     return bool(radii.min() < SAME_MODE + len(mode.centre))
 
 
+def _confirms(witness: StandIn, stand_in: StandIn, values: np.ndarray) -> bool:
+    """Data sets from one point can make up mass elsewhere, so some are simulated at the fit's outer draws."""
+    offsets = np.abs(values - np.median(values, axis=0)) / (values.std(axis=0) + np.finfo(float).tiny)
+    ranked = values[np.argsort(offsets.max(axis=1))]
+    chosen = ranked[(np.array(CONFIRMED) * len(ranked)).astype(int)]
+    excess = stand_in.at(chosen) - witness.at(chosen)
+    return bool(np.mean(~(excess < MOST_EXCESS)) < 1 / 4)
+
+
 class _Search:
     """`values` are the user's free coordinates."""
 
@@ -130,10 +142,13 @@ class _Search:
     def run(self) -> Generator[None, None, NoisyWindows]:
         """Windows that hold the first fit."""
         step_inside(self.evaluator)
+        if state := (yield from climb_by_scoring(self.schedule, self.evaluator, self.users_starts)):
+            is_curved = self._is_curved(state.gaussians[0])
+            return (
+                (yield from self._sampled(state, is_at_mode=True)) if is_curved else NoisyWindows(self.schedule, state)
+            )
         if self.plan.earlier:
             return (yield from self._fitted(state_from(self.parameters, self.plan.earlier, self.trial.rng)))
-        if state := (yield from climb_by_scoring(self.schedule, self.evaluator, self.users_starts)):
-            return (yield from self._sampled(state))
 
         scales, ranges = yield from find_scales(self.schedule, least_rounds=1)
         if self.evaluator.model.normaliser is None and self.schedule.left > LEAST_WANTED:
@@ -167,6 +182,14 @@ class _Search:
             return NoisyWindows(self.schedule, found.state, found.values, found.inefficiency)
         return (yield from self._sampled(found.state))
 
+    def _is_curved(self, mode: Gaussian) -> bool:
+        """Whether the target falls far too fast both ways along some axis. If not, draws will mend the fit enough."""
+        offsets = np.vstack([0 * mode.centre, BEND_SDS * mode.factor.T, -BEND_SDS * mode.factor.T])
+        values, log_jacobians = constrain_all(self.transform, mode.centre + offsets)
+        top, *heights = StandIn(self.trial).at(values) + log_jacobians
+        falls = top - np.reshape(heights, (2, -1)).max(axis=0)
+        return bool((np.isfinite(falls) & (falls > BEND_SDS**2)).any())
+
     def _fitted(self, state: AdaptationState) -> Generator[None, None, NoisyWindows]:
         """From a rough first fit. If the chain is still too far off for importance sampling, it goes on climbing."""
         windows = yield from self._sampled(state)
@@ -177,13 +200,14 @@ class _Search:
         again = yield from self._sampled(state)
         return again if again.is_trusted else windows
 
-    def _sampled(self, state: AdaptationState) -> Generator[None, None, NoisyWindows]:
+    def _sampled(self, state: AdaptationState, is_at_mode: bool = False) -> Generator[None, None, NoisyWindows]:
         """With a fit from importance sampling, if that gives a usable one. Otherwise the fit stays as it was."""
         size = len(self.position)
         has_simulator = self.evaluator.model.normaliser is not None
-        if not is_affordable(size) or self.schedule.left < 2 * LEAST_WANTED:
+        if (has_simulator and not is_at_mode) or not is_affordable(size) or self.schedule.left < 2 * LEAST_WANTED:
             return NoisyWindows(self.schedule, state)
         stand_in = StandIn(self.trial, is_local=True)
+        witness = StandIn(self.trial) if has_simulator else None
         if _noise(stand_in, self.position) > MOST_NOISE:
             return NoisyWindows(self.schedule, state)
 
@@ -200,6 +224,7 @@ class _Search:
             importance = Importance(refitted, probe, self.wanted)
             yield from _quietly(importance.run())
             is_whole = importance.is_usable and all(_reach(importance.resampled, other) for other in others)
+            is_whole = is_whole and (witness is None or _confirms(witness, stand_in, importance.values()))
             values = importance.hand_over() if is_whole else np.empty(0)
         if not len(values):
             chart.apply(self.transform)

@@ -194,10 +194,7 @@ class Scoring:
                 break
 
         top = yield from self._slope(here.point, here.axes, FINAL_DATASETS)
-        if top is None or self._is_known(top.point):
-            return None
-        last_step = top.gradient @ top.axes / max(1, np.abs(top.gradient).max())
-        return top._replace(point=top.point + last_step)
+        return None if top is None or self._is_known(top.point) else top
 
     def _is_known(self, point: np.ndarray) -> bool:
         offsets = [top.in_sds(self._near(point, top.point) - top.point) for top, _, _ in self.found]

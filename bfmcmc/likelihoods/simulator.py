@@ -10,7 +10,7 @@ Where some simulations cost far more than others, screen.py first turns down the
 
 import functools
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,6 +37,8 @@ from .variation import unvarying
 
 AUDITED = 300  # sweeps at the end of warm-up; they show a simulator whose spread is wrong by half
 AUDIT_LIMIT = 4.5  # standard errors
+DOUBTFUL = 1.5  # likewise; a sound simulator passes it 1 time in 7
+MOST_AUDITS = 8
 SCREEN = "screen_rows", "screen_ends", "screen_scores"  # what a run keeps of the screen's data sets
 UNEVEN = 30  # the dearest simulation's random numbers over the cheapest's, from which a screen pays for itself
 ANY_EXTENT = -1
@@ -257,16 +259,23 @@ class Simulator(Intractable):
             if arrays := references.stacked():
                 self._set_screen(engine, own, dict(zip(SCREEN, arrays, strict=True)))
 
-    def conclude_warm_up(self, engine: Engine, own: Exchange) -> Generator[None, None, Report]:
-        assert engine.problem.model is not None
+    def _audit(self, engine: Engine, own: Exchange) -> Iterator[None]:
+        """A warm-up that all chains share has the only audit, so that goes on while there is doubt."""
         own.auditing = True
         draws = np.empty((min(AUDITED, engine.problem.warmup) // len(engine.sizes), len(engine.point)))
-        for draw in draws:
-            engine.run(1)
-            draw[:] = engine.point
-            yield
+        for _ in range(MOST_AUDITS if engine.problem.proposal.shares_warm_up else 1):
+            for draw in draws:
+                engine.run(1)
+                draw[:] = engine.point
+                yield
+            if not DOUBTFUL < abs(discrepancy(own.evidence)) <= AUDIT_LIMIT:
+                break
         own.auditing = False
         self.after_window(engine, own, draws)
+
+    def conclude_warm_up(self, engine: Engine, own: Exchange) -> Generator[None, None, Report]:
+        assert engine.problem.model is not None
+        yield from self._audit(engine, own)
         own.given_up = 0
 
         findings = self.unvarying(engine.point, engine.problem.model.data)

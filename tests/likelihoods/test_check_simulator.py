@@ -50,12 +50,12 @@ def test_a_wrong_parameter_is_caught_by_the_check_with_few_data_or_many(copies):
 
 
 def test_a_wrong_parameter_is_caught_by_the_run():
-    """A chain's short audit sees this fault about half the time, so 20 chains all miss it about once in 100,000."""
+    """The audit's first round is sure of this fault only about half the time, and then goes on."""
 
     def is_caught(simulate):
         simulator = bf.Simulator(cases.log_f, simulate)
         with warnings.catch_warnings(record=True, action="always") as caught:
-            cases.sample("simulator", normaliser=simulator, data=np.tile(cases.SEEN, 20), chains=20, draws=10)
+            cases.sample("simulator", normaliser=simulator, data=np.tile(cases.SEEN, 20), draws=10)
         return any("simulate and log_f disagree" in str(warning.message) for warning in caught)
 
     assert is_caught(too_fast)

@@ -9,7 +9,7 @@ from typing import Any
 PACKAGES = ["bfmcmc", "bfmcmc.models", "bfmcmc.events"]
 # A name goes on the first page that lists it, or its folder or file.
 PAGES = {
-    "Sampling": ["sampling", "results", "workers", "errors"],
+    "Sampling": ["sampling", "comparing", "results", "workers", "errors"],
     "Supports": ["supports"],
     "Intractable likelihoods": ["likelihoods"],
     "State-space models": ["statespace"],

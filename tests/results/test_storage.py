@@ -144,6 +144,15 @@ def test_damage_is_an_error_or_harmless(path):
     assert refused > len(whole) / 23 / 2
 
 
+def test_a_damaged_directory_that_hides_an_array(path):
+    whole = bytearray(path.read_bytes())
+    entry, following = (whole.rindex(f"support_{name}.npy".encode()) - 46 for name in ("levels", "periodic"))
+    whole[entry + 32] = whole.index(b"PK\x01\x02", following + 1) - following  # its comment swallows the next entry
+    path.write_bytes(whole)
+    with pytest.raises(ValueError, match="arrays are lost"):
+        bf.load(path)
+
+
 def test_a_damaged_shape_in_a_large_array(path):
     small_run().extend(4980).save(path)
     path.write_bytes(path.read_bytes().replace(b"(2, 5000)", b"(2, 1000)"))

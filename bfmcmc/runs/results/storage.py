@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import struct
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -22,6 +23,7 @@ from .wording import worded
 
 FORMAT = "bfmcmc-run"
 VERSION = 3
+END_RECORD = struct.Struct("<4s6xH10x")  # of a zip archive: its signature, and its number of members
 STATE_IN_HEADER = ("notes", "warnings")
 STATE_GROUPS = ("tuning", "likelihood", "warmup_log")
 STATE_ARRAYS = [
@@ -96,6 +98,7 @@ def parse(file: BinaryIO, path: object) -> dict[str, Any]:
         with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             # NumPy can stop short of a member's end, where its checksum is tested.
             _require(archive.zip and archive.zip.testzip() is None, "a checksum is wrong")
+            _require(_stated_members(file) in (None, len(archive.files)), "some of its arrays are lost")
             header = json.loads(archive["header"].tobytes())
             _require(header["format"] == FORMAT, "its header names another format")
             if header["version"] <= VERSION:
@@ -107,6 +110,13 @@ def parse(file: BinaryIO, path: object) -> dict[str, Any]:
     raise ValueError(
         f"{path} has format version {header['version']}, and this bfmcmc reads up to {VERSION}; upgrade bfmcmc"
     )
+
+
+def _stated_members(file: BinaryIO) -> int | None:
+    """By the archive's last record. Damage to its directory can hide members, and zipfile does not count them."""
+    file.seek(-END_RECORD.size, os.SEEK_END)
+    signature, count = END_RECORD.unpack(file.read())
+    return count if signature == b"PK\x05\x06" and count < 0xFFFF else None  # a larger count is held elsewhere
 
 
 def _starting_with(prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from pipeline.routes.hidden import densities_of_returns, volatility_on_grid
 
 from .tables import markdown, number
 
-ESS, REFERENCE_ESS = 400, 2_000
+ESS, REFERENCE_ESS = 400, 1_000
 SEEDS = {1: 5, 0.25: 5, 4: 1}  # by the series' length, as a multiple of the real one's
 START = 0.0, 0.9, 0.2
 SUPPORT = bf.Box([-np.inf, -1, 0], [np.inf, 1, np.inf])

@@ -50,14 +50,14 @@ def measured(count: int, gains: np.ndarray, log_ratios: np.ndarray) -> Noise:
     steps = gains.shape[2]
     starts = np.arange(0, steps, shortest_stretch(steps))
     stretches = np.add.reduceat(gains, starts, axis=2)
-    whole = _variance(stretches.sum(axis=2))
-    worst = max(_variance(stretch) for stretch in np.moveaxis(stretches, 2, 0))
-    kept = 2 * _variance(log_ratios / math.sqrt(2))
+    whole = pooled_variance(stretches.sum(axis=2))
+    worst = max(pooled_variance(stretch) for stretch in np.moveaxis(stretches, 2, 0))
+    kept = 2 * pooled_variance(log_ratios / math.sqrt(2))
     return Noise(count, steps, whole, min(kept, 2 * whole), min(worst, whole))
 
 
-def _variance(repeats: np.ndarray) -> float:
-    """Pooled over the rows. Estimates of zero add their odds, which is what they add to the relative variance.
+def pooled_variance(repeats: np.ndarray) -> float:
+    """Of each row's logs. Estimates of zero add their odds, which is what they add to the relative variance.
 
     One that is far below the rest of its row counts as zero. Its log would swamp the variance, but it costs a chain
     only one rejection.

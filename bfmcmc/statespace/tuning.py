@@ -1,6 +1,7 @@
 """Warm-up's choice of the particle count, and of how many seeds a proposal renews. Both are then frozen.
 
-1. At the start, raise the count until most filters survive.
+1. At the start, raise the count until most filters survive. While the chain climbs, raise it if that would cheaply make
+   single estimates quiet enough for importance sampling, which fits the proposal far better than draws do.
 2. Once the chain has reached the posterior, measure the filter's noise at places that it visits, and take what then
    costs least (noise.py). Noise falls as one over the count only roughly, so a large change is measured again.
 3. The chain turns exact, and may then move to where the filter is noisier. If it sticks, measure there.
@@ -39,6 +40,7 @@ LEAST_CHANGE = 1.3  # a smaller one is within the error
 TRUSTED_CHANGE = 2  # a larger one is measured again
 MOST_ROUNDS = 8
 STICKING = 0.2  # the share of its moves that a chain accepts; a well-tuned one takes about 0.4
+QUIET = 1.4  # the sd of a log-estimate; the automatic warm-up samples by importance below 1.8
 SURVIVAL_TRIES = 4
 MOST_ZEROS = 200  # in a row, at the chain's point
 BURN_IN = 20  # sweeps for each stretch in the series, in which new seeds take on their stationary law
@@ -80,10 +82,22 @@ class Tuner:
 
     def review(self, draws: np.ndarray) -> None:
         """`draws` are a window's, as (draw, dimension)."""
-        is_sticking = len(draws) > PLACES and np.diff(draws, axis=0).any(axis=1).mean() < STICKING
-        if is_sticking and not (self.own.approximate or self.fixed):
-            for _ in self._tune(draws[np.linspace(0, len(draws) - 1, PLACES).astype(int)]):
+        if self.fixed or len(draws) < PLACES:
+            return
+        places = draws[np.linspace(0, len(draws) - 1, PLACES).astype(int)]
+        if self.own.approximate:
+            self._quieten(places[PLACES // 2 :])
+        elif np.diff(draws, axis=0).any(axis=1).mean() < STICKING:
+            for _ in self._tune(places):
                 pass
+
+    def _quieten(self, places: np.ndarray) -> None:
+        """Far from the posterior no count would do, so one that is dear for a series of this length is not taken."""
+        repeats = np.array([[self._afresh(place) for _ in range(REPEATS)] for place in places])
+        wanted = self.cloud.count * noise.pooled_variance(repeats) / QUIET**2
+        most = min(max(MOST_CHANGE * first_count(self.lone.process), self.lone.steps / 2), self.lone.most_count)
+        if LEAST_CHANGE * self.cloud.count < wanted <= most:
+            resize(self.cloud, math.ceil(wanted))
 
     def conclude(self) -> Generator[None, None, Report]:
         self.own.approximate = math.isnan(self.own.variance)  # an approximate chain shuns the noisy places

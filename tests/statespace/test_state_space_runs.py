@@ -19,7 +19,9 @@ QUICK = {"proposal": bf.RandomWalk(0.1, BOX), "rule": bf.Metropolis(), "warmup":
 
 
 def sample(model=None, **named):
-    return bf.sample(model or autoregression(LONGER, particles=12), **{"prior": PRIOR, "draws": 200, "chains": 2} | named)
+    return bf.sample(
+        model or autoregression(LONGER, particles=12), **{"prior": PRIOR, "draws": 200, "chains": 2} | named
+    )
 
 
 def assert_same(found, expected):

@@ -55,6 +55,8 @@ WEIGHED_DRAWS = 4  # at which the noise, or a mode's height, is measured
 REPEATS = 12  # at one point, for the same
 CONFIRMED = 0.2, 0.5, 0.7, 0.8, 0.9, 0.93, 0.96, 0.98  # quantiles of the distance from the middle
 MOST_EXCESS = 8.0  # in log-density; it is so large since the witness errs low
+EXCESS_GROWTH = 4.0  # more for each unit of depth
+MOST_REFUTED = 0.3  # of those draws
 BEND_SDS = 3.0  # from a simulator's mode, where twice the Gaussian's fall shows a curved ridge
 LEAST_WANTED = 100  # effective draws, for a fit that will be made again
 
@@ -113,8 +115,9 @@ def _confirms(witness: StandIn, stand_in: StandIn, values: np.ndarray) -> bool:
     offsets = np.abs(values - np.median(values, axis=0)) / (values.std(axis=0) + np.finfo(float).tiny)
     ranked = values[np.argsort(offsets.max(axis=1))]
     chosen = ranked[(np.array(CONFIRMED) * len(ranked)).astype(int)]
-    excess = stand_in.at(chosen) - witness.at(chosen)
-    return bool(np.mean(~(excess < MOST_EXCESS)) < 1 / 4)
+    heights = stand_in.at(chosen)
+    allowed = MOST_EXCESS + EXCESS_GROWTH * (heights.max() - heights)
+    return bool(np.mean(heights - witness.at(chosen) < allowed) > 1 - MOST_REFUTED)
 
 
 class _Search:
@@ -183,11 +186,11 @@ class _Search:
         return (yield from self._sampled(found.state))
 
     def _is_curved(self, mode: Gaussian) -> bool:
-        """Whether the target falls far too fast both ways along some axis. If not, draws will mend the fit enough."""
+        """Whether the target falls far too fast along some axis. If not, draws will mend the fit enough."""
         offsets = np.vstack([0 * mode.centre, BEND_SDS * mode.factor.T, -BEND_SDS * mode.factor.T])
         values, log_jacobians = constrain_all(self.transform, mode.centre + offsets)
         top, *heights = StandIn(self.trial).at(values) + log_jacobians
-        falls = top - np.reshape(heights, (2, -1)).max(axis=0)
+        falls = top - np.reshape(heights, (2, -1)).mean(axis=0)
         return bool((np.isfinite(falls) & (falls > BEND_SDS**2)).any())
 
     def _fitted(self, state: AdaptationState) -> Generator[None, None, NoisyWindows]:

@@ -19,6 +19,8 @@ from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, constrain_all, line
 
 MOST_CLIMBS = 3  # a climb that finds a limit is made again, on the new scale
 LEAST_WEIGHT = 0.02  # added to each mode's, relative to the heaviest, since a mass is known only roughly
+CENTRAL_LOGIT = 2.0  # a mode within it is an eighth of the range from either bound
+NARROW_LOGIT = 0.25  # and with no larger sd there, over 4 sd
 START_SDS = 1, 0.3, 0  # of the draw at which the chain is put, tried in turn until the density is positive
 SCALE_IN_SDS = 3  # how many sd a coordinate's scale from the first stage is taken to span
 
@@ -29,7 +31,8 @@ def find_modes(probe: Probe, scales: np.ndarray, effort: int) -> Generator[None,
     with contextlib.suppress(OutOfCalls):
         climber, top = yield from _first_mode(probe, scales)
         if top is not None and _has_volume(probe, top):
-            search = ModeSearch(climber, [top], effort)
+            top = _without_idle_logits(climber, top)
+            search = ModeSearch(Climber(probe), [top], effort)
             yield from search.run()
     return search
 
@@ -73,6 +76,18 @@ def _has_volume(probe: Probe, top: Laplace) -> bool:
     _, factor = linearised(probe.transform, top.centre, top.factor)
     widths = np.abs(factor).max(axis=1, keepdims=True)
     return bool(np.isfinite(widths).all() and widths.all() and np.linalg.matrix_rank(factor / widths) == len(factor))
+
+
+def _without_idle_logits(climber: Climber, top: Laplace) -> Laplace:
+    """In the middle of a wide box a logit does nothing for the fit, and it would bend the rays that seek other modes."""
+    transform = climber.probe.transform
+    is_logit = (transform.kinds == LOGARITHMIC) & np.isfinite(transform.upper - transform.lower)
+    is_idle = is_logit & (np.abs(top.centre) < CENTRAL_LOGIT) & (top.sds < NARROW_LOGIT)
+    if len(transform.cuts) or not is_idle.any():
+        return top
+    values, factor = linearised(transform, top.centre, top.factor)
+    transform.kinds = np.where(is_idle, IDENTITY, transform.kinds)
+    return climber.weighed(np.where(is_idle, values, top.centre), np.where(is_idle[:, None], factor, top.factor))
 
 
 def _first_mode(probe: Probe, scales: np.ndarray) -> Generator[None, None, tuple[Climber, Laplace | None]]:

@@ -61,8 +61,12 @@ def _ours(posterior: Posterior, seed: int, sampler: str = OURS) -> dict[str, Any
         calls += 1  # for us even a call that meets a limit counts
         return density(x)
 
-    settings = {"support": None if sampler == UNDECLARED else posterior.support, "ess": WANTED_ESS, "progress": False}
-    initial = posterior.start
+    settings: dict[str, Any] = {
+        "support": None if sampler == UNDECLARED else posterior.support,
+        "ess": WANTED_ESS,
+        "progress": False,
+    }
+    initial: Any = posterior.start
     if sampler == EARLIER:
         initial = bf.sample(posterior.log_density, initial, data=_with_less_data(posterior), seed=[seed, 0], **settings)
     with warnings.catch_warnings(record=True, action="always", category=bf.SamplingWarning) as caught:

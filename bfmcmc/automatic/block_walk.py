@@ -115,8 +115,8 @@ def _move(step: BlockWalk) -> float:
     log_odds = _log_ratio(step, first, last)
     if log_odds > -math.inf:
         log_odds += log_jacobian
-    step.first_tuned = first
-    step.last_tuned = last
+    step.first_tuned = first  # type: ignore[assignment]
+    step.last_tuned = last  # type: ignore[assignment]
     return log_odds
 
 

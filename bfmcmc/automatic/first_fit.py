@@ -79,7 +79,7 @@ def _has_volume(probe: Probe, top: Laplace) -> bool:
 
 
 def _without_idle_logits(climber: Climber, top: Laplace) -> Laplace:
-    """In the middle of a wide box a logit does nothing for the fit, and it would bend the rays that seek other modes."""
+    """In the middle of a wide box a logit does nothing for the fit, and would bend the rays that seek other modes."""
     transform = climber.probe.transform
     is_logit = (transform.kinds == LOGARITHMIC) & np.isfinite(transform.upper - transform.lower)
     is_idle = is_logit & (np.abs(top.centre) < CENTRAL_LOGIT) & (top.sds < NARROW_LOGIT)

@@ -158,8 +158,9 @@ class StateSpace(Intractable):
         """It also gives the chain a density of its own, which knows the chain's seeds."""
         assert engine.problem.model is not None
         data = engine.problem.model.data
-        steps = len(self.observed)
-        count = int(remembered.get("particles", self.particles or first_count(self.process)))
+        lone = self.lone_filter(data)
+        steps = lone.steps
+        count = int(remembered.get("particles", self.particles or first_count(lone)))
         seeds = private(remembered.get("seeds", allocate(steps, np.uint64)))
         renewed = int(remembered.get("renewed", steps))
         if seeds.shape != (steps,) or not 0 < renewed <= steps or not 0 < count <= MOST_COUNT:
@@ -170,7 +171,7 @@ class StateSpace(Intractable):
         own.set(seeds=seeds, renewed=renewed, variance=float(remembered.get("variance", math.nan)))
 
         density = correlated.density_of(self.log_prior, filter_of(self.process))
-        given = own, self.lone_filter(data).series, self._data_of_prior(data)
+        given = own, lone.series, self._data_of_prior(data)
         size = max(engine.problem.dimension, 2)
         engine.target.density = calls.bind(density, calls.OF_POINT_AND_RNG, given, rng, size, engine.raised.append)
         return own

@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 MOST_STRETCHES = 12  # in the series; with more, the seeds would mix too slowly for a short run's ESS to be believed
 STICKINESS = 1.5  # on the Nile's local level, both 1.2 and 2 cost about a third more
-SLOW_SEEDS = 0.05  # rough; it stops at a stretch whose own noise is about that of the move
+SLOW_SEEDS = 0.15  # rough; on the pound's volatility the seeds make about half of the autocorrelation time
 LEAST_SAVING = 0.15  # of the cost; for less, the plain filter is the safer choice
 LEAST_FALL = 4.0  # below the highest of its row, for a log-estimate to count as zero
 FALL_IN_SDS = 5.0
@@ -50,14 +50,14 @@ def measured(count: int, gains: np.ndarray, log_ratios: np.ndarray) -> Noise:
     steps = gains.shape[2]
     starts = np.arange(0, steps, shortest_stretch(steps))
     stretches = np.add.reduceat(gains, starts, axis=2)
-    whole = pooled_variance(stretches.sum(axis=2))
-    worst = max(pooled_variance(stretch) for stretch in np.moveaxis(stretches, 2, 0))
-    kept = 2 * pooled_variance(log_ratios / math.sqrt(2))
+    whole = _variance(stretches.sum(axis=2))
+    worst = max(_variance(stretch) for stretch in np.moveaxis(stretches, 2, 0))
+    kept = 2 * _variance(log_ratios / math.sqrt(2))
     return Noise(count, steps, whole, min(kept, 2 * whole), min(worst, whole))
 
 
-def pooled_variance(repeats: np.ndarray) -> float:
-    """Of each row's logs. Estimates of zero add their odds, which is what they add to the relative variance.
+def _variance(repeats: np.ndarray) -> float:
+    """Pooled over the rows. Estimates of zero add their odds, which is what they add to the relative variance.
 
     One that is far below the rest of its row counts as zero. Its log would swamp the variance, but it costs a chain
     only one rejection.

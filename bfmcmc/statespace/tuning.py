@@ -1,7 +1,6 @@
 """Warm-up's choice of the particle count, and of how many seeds a proposal renews. Both are then frozen.
 
-1. At the start, raise the count until most filters survive. While the chain climbs, raise it if that would cheaply make
-   single estimates quiet enough for importance sampling, which fits the proposal far better than draws do.
+1. At the start, raise the count until most filters survive.
 2. Once the chain has reached the posterior, measure the filter's noise at places that it visits, and take what then
    costs least (noise.py). Noise falls as one over the count only roughly, so a large change is measured again.
 3. The chain turns exact, and may then move to where the filter is noisier. If it sticks, measure there.
@@ -21,7 +20,6 @@ from ..core.native.jit import entry
 from . import noise
 from .cloud import resize
 from .correlated import Correlated, renew
-from .filtering import Process
 from .lone import LoneFilter
 
 # A time step's fixed cost, in particles. These are not timed, so that the seed alone fixes the draws.
@@ -29,6 +27,7 @@ COMPILED_OVERHEAD = 10
 PLAIN_OVERHEAD = 300
 FIRST_COMPILED = 32
 FIRST_PLAIN = 128
+FIRST_STEPS_EACH = 10  # time steps for each particle, in a long series
 # To choose from: 16, 20, 24, 28, 32, 40, ... Fewer save little, and their noise may soar in a tail that warm-up missed.
 COUNTS = np.unique(np.outer(2 ** np.arange(2, 20), [4, 5, 6, 7]))
 
@@ -40,15 +39,16 @@ LEAST_CHANGE = 1.3  # a smaller one is within the error
 TRUSTED_CHANGE = 2  # a larger one is measured again
 MOST_ROUNDS = 8
 STICKING = 0.2  # the share of its moves that a chain accepts; a well-tuned one takes about 0.4
-QUIET = 1.4  # the sd of a log-estimate; the automatic warm-up samples by importance below 1.8
 SURVIVAL_TRIES = 4
 MOST_ZEROS = 200  # in a row, at the chain's point
 BURN_IN = 20  # sweeps for each stretch in the series, in which new seeds take on their stationary law
 MOST_SLOWING = 16  # by the noise; a plain filter's is this at an sd of 2
 
 
-def first_count(process: Process) -> int:
-    return FIRST_COMPILED if all(map(is_compiled, process)) else FIRST_PLAIN
+def first_count(lone: LoneFilter) -> int:
+    """Noise grows with the series. While it is low, warm-up fits by importance sampling, which beats a fit to draws."""
+    least = FIRST_COMPILED if all(map(is_compiled, lone.process)) else FIRST_PLAIN
+    return min(max(least, lone.steps // FIRST_STEPS_EACH), lone.most_count)
 
 
 @entry
@@ -82,22 +82,10 @@ class Tuner:
 
     def review(self, draws: np.ndarray) -> None:
         """`draws` are a window's, as (draw, dimension)."""
-        if self.fixed or len(draws) < PLACES:
-            return
-        places = draws[np.linspace(0, len(draws) - 1, PLACES).astype(int)]
-        if self.own.approximate:
-            self._quieten(places[PLACES // 2 :])
-        elif np.diff(draws, axis=0).any(axis=1).mean() < STICKING:
-            for _ in self._tune(places):
+        is_sticking = len(draws) > PLACES and np.diff(draws, axis=0).any(axis=1).mean() < STICKING
+        if is_sticking and not (self.own.approximate or self.fixed):
+            for _ in self._tune(draws[np.linspace(0, len(draws) - 1, PLACES).astype(int)]):
                 pass
-
-    def _quieten(self, places: np.ndarray) -> None:
-        """Far from the posterior no count would do, so one that is dear for a series of this length is not taken."""
-        repeats = np.array([[self._afresh(place) for _ in range(REPEATS)] for place in places])
-        wanted = self.cloud.count * noise.pooled_variance(repeats) / QUIET**2
-        most = min(max(MOST_CHANGE * first_count(self.lone.process), self.lone.steps / 2), self.lone.most_count)
-        if LEAST_CHANGE * self.cloud.count < wanted <= most:
-            resize(self.cloud, math.ceil(wanted))
 
     def conclude(self) -> Generator[None, None, Report]:
         self.own.approximate = math.isnan(self.own.variance)  # an approximate chain shuns the noisy places

@@ -13,6 +13,7 @@ import bfmcmc as bf
 
 from . import hidden_modes
 from .hidden_modes import Hidden, change_point, lines, sinusoid
+from .varied_targets import TARGETS
 
 DATA_SETS = 10
 SHIFTED, SINGLE_PRECISION, FAR_MODE, BANANA, PRODUCT, RING, FLOORED, STUDENT, LOGNORMAL, COMB, DIRICHLET = range(11)
@@ -28,9 +29,10 @@ class Case(NamedTuple):
     data: Any = None
     settings: dict[str, Any] | None = None  # of the run with a named proposal
     sd: float | None = None  # of the first coordinate, where a wrong run would still have the right means
+    likelihood: dict[str, Any] | None = None  # the arguments that give one that cannot be computed
 
     def sample(self, seed: int, automatic: bool, **more: Any) -> bf.Run:
-        more |= {"data": self.data, "seed": seed, "threads": 1, "progress": False}
+        more |= {"data": self.data, "seed": seed, "threads": 1, "progress": False} | (self.likelihood or {})
         if automatic:
             return bf.sample(self.log_density, self.initial, support=self.support, **more)
         proposal = self.proposal(self.cov, support=self.support)
@@ -114,6 +116,31 @@ def _noisy(x: np.ndarray, data: Any) -> float:
     noise, calls = data
     calls[0] += 1
     return noise[calls[0] % len(noise)] - 0.5 * (x[0] ** 2 + x[1] ** 2)
+
+
+@numba.njit
+def _islands(x: np.ndarray, data: Any) -> float:
+    """Uniform on a unit ball at 0, and on one with each coordinate at `apart`."""
+    (apart,) = data
+    return 0.0 if min(np.sum(x**2), np.sum((x - apart) ** 2)) < 1 else -math.inf
+
+
+@numba.njit
+def _gap(x: np.ndarray) -> float:
+    return -0.5 * np.sum(x**2) if abs(x[0]) > 2 else -math.inf
+
+
+@numba.njit
+def _light_and_heavy(x: np.ndarray) -> float:
+    return np.logaddexp(math.log(0.1) - 50 * np.sum((x - 0.5) ** 2), math.log(0.9) - 50 * np.sum((x + 0.5) ** 2))
+
+
+@functools.cache
+def _varied(name: str) -> Case:
+    """A likelihood that cannot be computed, as varied_targets.py makes it."""
+    arguments, points, weights = TARGETS[name](np.random.default_rng(0))
+    given = {key: arguments.pop(key, None) for key in ("log_density", "initial", "support", "data")}
+    return Case(**given, means=np.average(points, axis=0, weights=weights), likelihood=arguments)
 
 
 def _with_noise(sd: float) -> Callable[[int], Case]:
@@ -206,6 +233,10 @@ PITFALLS: dict[str, Case | Callable[[int], Case]] = {
     "Single precision, with a prior": _kind(SINGLE_PRECISION, -3e7, 0.1, [0.1, 0.1], 0)._replace(sd=1.2**-0.5),
     "A random density": _with_noise(1),
     "A separated logistic regression": Case(_separated, [0, 0], _separated_means()),
+    "A gap of zero density": Case(_gap, [2.5, 0], 0),
+    "Two intervals": Case(_islands, [0.5], 3, data=(6.0,)),
+    "Two discs in a box": Case(_islands, [0, 0], 2.5, bf.Box(-10, 10), data=(5.0,)),
+    "The light mode first, in a box": Case(_light_and_heavy, np.full(4, 0.4), -0.4, bf.Box(-2, 2)),
     "Dirichlet(0.1)": _kind(DIRICHLET, 0.1, 0, [0.25] * 4, 0.25, bf.Simplex()),
 }
 SOUND: dict[str, Case | Callable[[int], Case]] = {
@@ -226,6 +257,9 @@ SOUND: dict[str, Case | Callable[[int], Case]] = {
     "Dirichlet(2)": _kind(DIRICHLET, 2, 0, [0.25] * 4, 0.25, bf.Simplex()),
     "A frequency with no alias": _hidden(lambda seed: sinusoid(seed, jitter=0.5)),
     "A strong line": _hidden(lambda seed: lines(seed, 8)),
+    "An `Estimate`": lambda _: _varied("estimate, skewed 2"),
+    "A `Simulator`": lambda _: _varied("simulator 2"),
+    "`Coins`": lambda _: _varied("coins 1"),
 }
 
 

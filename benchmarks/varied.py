@@ -1,4 +1,4 @@
-"""Calls and verdicts on targets that nothing was tuned on. No figure depends on the machine's speed."""
+"""Calls and verdicts on targets of every kind. No figure depends on the machine's speed."""
 
 import warnings
 import zlib

@@ -1,4 +1,4 @@
-"""Targets of every kind, of 1 to 100 coordinates, on which nothing in the sampler was tuned.
+"""Targets of every kind, of 1 to 100 coordinates.
 
 Each comes with exact draws, or with the weights of a grid, from which its true means and sds follow.
 """

@@ -1,6 +1,7 @@
 """The checks that ask further values of a target with no exact density: for a noisy edge, and for missed mass."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -22,11 +23,12 @@ LEAST_CALLS = 400  # that the check for missed mass may make
 SHARE_OF_CALLS = 0.1  # or this share of the run's
 
 # The edge of the draws.
-BEYOND = 1.2  # times as far from the middle as the furthest draw
+JUST_BEYOND = 1.08  # times as far from the middle as the furthest draw
+WELL_BEYOND = 1.4
 GLANCE = 4  # estimates at each edge
 CLOSER_LOOK = 24  # if those differ by half as much as would be a fault
-SOARING = 3.5  # an sd at which a chain accepts about 1 proposal in 100, and then sticks
-OVER_BULK = 2.5  # times the sd among the draws
+SOARING = 4.0  # an sd at which a chain accepts 1 proposal in 200, and then sticks
+OVER_BULK = 3.0  # times the sd among the draws
 NEGLIGIBLE = 6.0  # a fall in log-density, beyond which nothing is lost there
 
 
@@ -76,31 +78,35 @@ def _noisy_edge(run: Record, stand_in: StandIn, values: np.ndarray) -> Finding |
     """An estimate with much noise is nearly always too low, so it makes a wall where the target has none."""
     support = stand_in.support
     middle = central(values)
-    level, bulk = _mean_and_sd(stand_in, middle, CLOSER_LOOK // 2)
-    most = max(SOARING, OVER_BULK * bulk)
-    for column, index in enumerate(support.free):
-        for furthest in values[[values[:, column].argmin(), values[:, column].argmax()]]:
-            beyond = middle + BEYOND * (furthest - middle)
-            point = furthest if support.violation(support.completed(beyond)) else beyond
-            if _mean_and_sd(stand_in, point, GLANCE)[1] > most / 2:
-                there, edge = _mean_and_sd(stand_in, point, CLOSER_LOOK)
-                if edge > most and there > level - NEGLIGIBLE and _is_confirmed(run, stand_in, point, middle):
-                    return Finding(Kind.NOISY_EDGE, name=run.names[index], place=point[column], edge=edge, bulk=bulk)
+    bulk = _logs(stand_in, middle, CLOSER_LOOK // 2)
+    most = max(SOARING, OVER_BULK * _sd(bulk))
+    ends = [(column, row) for column, own in enumerate(values.T) for row in (own.argmin(), own.argmax())]
+    for (column, row), reach in itertools.product(ends, (JUST_BEYOND, WELL_BEYOND)):
+        point = middle + reach * (values[row] - middle)
+        if reach == JUST_BEYOND and support.violation(support.completed(point)):
+            point = values[row]
+        if not len(bulk) or _sd(_logs(stand_in, point, GLANCE)) < most / 2:
+            continue
+        logs = _logs(stand_in, point, CLOSER_LOOK)
+        if (edge := _sd(logs)) > most:
+            # Close to the draws, the benefit of the doubt; further out, some estimate must show the mass.
+            height = _high_log_mean(logs) if reach == JUST_BEYOND else logs.max()
+            if height > _high_log_mean(bulk) - NEGLIGIBLE:
+                name = run.names[support.free[column]]
+                return Finding(Kind.NOISY_EDGE, name=name, place=point[column], edge=edge, bulk=_sd(bulk))
     return None
 
 
-def _is_confirmed(run: Record, stand_in: StandIn, edge: np.ndarray, middle: np.ndarray) -> bool:
-    """A kind of target that can make its estimate sharper says itself whether there is mass at the edge."""
-    if not hasattr(given := stand_in.model.log_density, "has_mass_at"):
-        return True
-    points = stand_in.support.completed(np.array([edge, middle]))
-    return given.has_mass_at(*points, stand_in.model.data, run.states[0].likelihood)
-
-
-def _mean_and_sd(stand_in: StandIn, point: np.ndarray, count: int) -> tuple[float, float]:
-    """A high bound on the log of the estimates' mean, were they log-normal, and their logs' sd. Zeros are left out."""
+def _logs(stand_in: StandIn, point: np.ndarray, count: int) -> np.ndarray:
+    """Of so many estimates, less those of zero."""
     logs = stand_in.repeated(point[None], count)
-    logs = logs[np.isfinite(logs)]
-    if len(logs) < 2:
-        return -math.inf, 0.0
-    return logs.mean() + logs.var(ddof=1) * (0.5 + math.sqrt(2 / len(logs))), logs.std(ddof=1)
+    return logs[np.isfinite(logs)]
+
+
+def _sd(logs: np.ndarray) -> float:
+    return float(logs.std(ddof=1)) if len(logs) > 1 else 0.0
+
+
+def _high_log_mean(logs: np.ndarray) -> float:
+    """Of the estimates, were they log-normal with a variance that is one standard error above that of these."""
+    return float(logs.mean() + _sd(logs) ** 2 * (1 + math.sqrt(2 / len(logs))) / 2)

@@ -65,7 +65,7 @@ def _from_version_2(header: dict[str, Any], arrays: Arrays) -> None:
 
 
 def migrate(header: dict[str, Any], arrays: Arrays) -> None:
-    """In place."""
+    """In place. Version 4 only adds what a file may lack."""
     if header["version"] == 1:
         _from_version_1(header, arrays)
     if header["version"] <= 2:

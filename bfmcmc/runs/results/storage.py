@@ -22,7 +22,7 @@ from .record import Record
 from .wording import worded
 
 FORMAT = "bfmcmc-run"
-VERSION = 3
+VERSION = 4
 END_RECORD = struct.Struct("<4s6xH10x")  # of a zip archive: its signature, and its number of members
 STATE_IN_HEADER = ("notes", "warnings")
 STATE_GROUPS = ("tuning", "likelihood", "warmup_log")

@@ -4,6 +4,7 @@
    common random numbers get the density's own search (search.py). Otherwise the chain itself climbs, from the starts
    and from any leads (leads.py).
 2. Fit the proposal by the density's own importance sampling. Its weights are unbiased, so noise only takes more points.
+   A simulator's values are dear and can mislead, so it does this only on a curved ridge, and confirms the result.
 3. Run windows of the chain (noisy_windows.py). They weigh the moves unless the fit is close, and refit if it is poor.
 
 The likelihood may steer the chain by an approximation. If it can then turn exact, the windows run once more.
@@ -225,7 +226,7 @@ class _Search:
             refitted.transform_evidence = math.inf
         with self._probe(stand_in, ranges_at(self.position), POINTS_EACH * size * len(refitted.gaussians)) as probe:
             importance = Importance(refitted, probe, self.wanted)
-            yield from _quietly(importance.run())
+            yield from _quietly(pause for pause in importance.run())
             is_whole = importance.is_usable and all(_reach(importance.resampled, other) for other in others)
             is_whole = is_whole and (witness is None or _confirms(witness, stand_in, importance.values()))
             values = importance.hand_over() if is_whole else np.empty(0)

@@ -173,7 +173,7 @@ class Estimate(Intractable):
         return {"noise": np.array(own.noise)}
 
     def before_warm_up(self, engine: Engine, own: PseudoMarginal) -> Iterator[None]:
-        own.zeros = np.mean([_estimate_above_zero(engine)[1] for _ in range(PATIENCE)])
+        own.zeros = sum(_estimate_above_zero(engine)[1] for _ in range(PATIENCE)) / PATIENCE
         own.most_zeros = int(PATIENCE * own.zeros)
         target = engine.target
         patient = Patient(given=True, shares_point=True, inner=target.density, target=target, handling=own)

@@ -5,6 +5,7 @@ So a warm-up that was stopped does not make them again, and one that takes very 
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def _keep_row(own: Handling, random: Random, point: Vector, row: Vector) -> None
         logged_number(own, random, point, row[i])
 
 
-def logged_row(engine: Engine, own: Handling, point: np.ndarray, count: int, call: Callable[[], object]) -> np.ndarray:
+def logged_row(engine: Engine, own: Handling, point: np.ndarray, count: int, call: Callable[[], Any]) -> np.ndarray:
     """The `count` numbers that a call from Python returns. Some are NaN if the log holds only a part of them."""
     if engine.stop[0]:
         raise Stopped

@@ -108,7 +108,7 @@ def _log_ratio(own: Exchange, step: Step, source: Vector, other: Vector) -> floa
             _require_sound(own, step)
             log_ratio = own.scores[1] - own.scores[0]
         keep(own, step.random, log_ratio)
-    effort = np.int64(step.random.words[COUNT] - words_before)
+    effort: int = np.int64(step.random.words[COUNT] - words_before)  # type: ignore[assignment]
     own.least_effort = min(own.least_effort, effort)
     own.most_effort = max(own.most_effort, effort)
     return log_ratio

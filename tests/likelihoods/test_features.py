@@ -38,10 +38,6 @@ def target(kind, log_target, extra=None, heard=lambda: None):
 
         return with_extra if extra else log_density
 
-    def density(x):
-        heard()
-        return log_target(x)
-
     def estimate(x, rng):
         heard()
         turn = 1e4 * x[0]  # so that it is rough under common random numbers, as a particle filter is
@@ -65,8 +61,6 @@ def target(kind, log_target, extra=None, heard=lambda: None):
         heard()
         return rng.random() < math.exp(-0.3 * math.sin(x[0]) ** 2)
 
-    if kind == "a density":
-        return {"log_density": returning(density)}
     if kind == "Estimate":
         return {"log_density": bf.Estimate(returning(estimate))}
     if kind == "Truncated":

@@ -37,8 +37,8 @@ def signs(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Iterato
     if run.problem.model is None or evaluator.calls >= evaluator.most_calls:
         return
     draws = run.draws[:, :: -(-run.log_density.size // MOST_ROWS)].reshape(-1, run.problem.dimension)
-    fresh = {"generator": state_of(np.random.SFC64(0)), "normals": np.empty(0), "density_calls": evaluator.calls}
-    engine = Engine(run.problem, dataclasses.replace(run.states[0], **fresh))
+    state = dataclasses.replace(run.states[0], generator=state_of(np.random.SFC64(0)), density_calls=evaluator.calls)
+    engine = Engine(run.problem, state)
     for handling in engine.handlings.values():
         handling.approximate = True
     try:

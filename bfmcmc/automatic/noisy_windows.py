@@ -38,7 +38,7 @@ CLOSE = 2.0  # the inefficiency up to which a trusted fit needs no window to wei
 FIRST_WALK = 2.0  # in sd, over the root of the dimension; a little shorter than is best without noise
 EXPLORING = 0.02  # the least share of every move in warm-up
 GUARDING = 0.015  # and of the safe moves after it
-GUARDING_DRAWS = 0.08  # if the fit is to draws, since so few cannot show its tails
+GUARDING_DRAWS = 0.08  # for an estimate's fit to draws, since so few cannot show the tails in which it would stick
 PREFERENCE = 8  # the power of a move's mean squared jump that sets its share
 PRIOR_TRIES = 10  # added to each move's at half the mean jump, so that one that was seldom tried is not written off
 LONGEST_MOVE = 4.0  # in sd, with a simulator; an exchange so long is hardly ever accepted
@@ -85,16 +85,17 @@ class NoisyWindows:
     def install(self, exploring: float) -> None:
         """Give the step the latest fit and weights. Every move gets at least `exploring`."""
         state = self.state
+        model = self.schedule.engine.problem.model
+        assert model is not None
         weights = self.weights / self.weights.sum() + exploring
         if self.is_trusted and exploring:  # only the length of the fit's own step is in question
             weights = (np.arange(len(weights)) < FAR_REACHING) / FAR_REACHING
-        weights[GUARDS] += GUARDING if self.is_trusted else GUARDING_DRAWS
+        weights[GUARDS] += GUARDING_DRAWS if model.is_estimated and not self.is_trusted else GUARDING
         tuning = state.tuning()
         tuning["log_scales"][..., 0] += math.log(WIDER)
         local_scale = self.local_scale
-        model = self.schedule.engine.problem.model
         # A redraw might never meet a limit, and along a curved ridge an sd says little.
-        if model and model.normaliser and not (self.parameters.step.redraws or state.conditioning):
+        if model.normaliser and not (self.parameters.step.redraws or state.conditioning):
             # A simulator may never finish at a point far from the posterior. Each limit holds for the way back too.
             reach = np.minimum(tuning["longest"], LONGEST_MOVE * state.widest_sds + state.between_modes)
             tuning["longest"] = np.where(self.parameters.periodic, np.inf, reach)

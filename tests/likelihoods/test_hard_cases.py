@@ -77,9 +77,9 @@ def test_hopeless_proposals_are_not_simulated_and_the_tail_is_still_right(screen
 
 
 def test_a_screen_is_exact_however_wrong_its_data_sets_are(screened):
-    """These are a quarter of their size, so the first stage alone would make the lower tail far too light."""
+    """These are all too low, so the first stage alone would push the chain upward."""
     run = screened[0]
-    wrong = {"screen_rows": run.states[0].likelihood["screen_rows"] / 4}
+    wrong = {"screen_rows": run.states[0].likelihood["screen_rows"] - 1}
     states = [dataclasses.replace(state, likelihood=state.likelihood | wrong) for state in run.states]
     longer = dataclasses.replace(run, states=states).extend(4_000, progress=False)
     assert agrees(longer.draws[:, 3_000:] ** [1, 2], truth_of(FEW))

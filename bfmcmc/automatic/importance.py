@@ -212,7 +212,7 @@ class Importance:
     def _choose_transform(self) -> None:
         """And carry the points over to it.
 
-        A log gets less preference than from draws. These points were drawn under it, and lack the necks that would count against it.
+        A log gets less preference than from draws, since points that were drawn under it lack its necks.
         """
         old = Chart.of(self.transform)
         values, old_jacobians = constrain_all(self.transform, self.points)

@@ -76,6 +76,8 @@ class Automatic(SelfTuning):
                 f"the automatic proposal takes up to {MOST_COORDINATES:,} coordinates, not {size:,}. "
                 "Name a proposal and update in blocks, or use a sampler with gradients"
             )
+        if self.plan.earlier and not problem.warmup:  # no warm-up will begin from it, so it serves as it is
+            return self.plan.earlier
         return stacked([plain_fit(Gaussian(point[free], np.eye(size)))]) | {
             "kinds": PERIODIC * periodic,
             "seams": np.where(periodic, support.lower[free], 0),

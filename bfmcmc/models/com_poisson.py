@@ -109,6 +109,8 @@ class ComPoisson:
     log_f = staticmethod(_log_f)
     simulate = staticmethod(_simulate)
 
+    has_prior = True
+
     def __init__(self, counts: Any, log_mu: Any = None, log_nu: Any = None, *, prior_sd: float = 5.0) -> None:
         counts = arguments.real_array(counts, "counts")
         if counts.ndim != 1 or not counts.size or (counts < 0).any() or (counts % 1).any():

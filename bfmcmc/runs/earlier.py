@@ -24,14 +24,20 @@ def own_support(earlier: Record) -> Any:
     return None if type(support) is Support else support
 
 
-def following(earlier: Record, problem: Problem, has_own_support: bool) -> Problem:
-    """With the earlier fit to begin from, if both runs have the automatic proposal and the same support."""
+def following(earlier: Record, problem: Problem, states_support: bool) -> Problem:
+    """With the earlier fit to begin from, if both runs have the automatic proposal and the same support.
+
+    A call that `states_support` is taken to say all that it means. Any other must not lose a part of the old target.
+    """
     old = earlier.problem
     is_same_support = problem.constraints.same_as(old.constraints)
-    if not (is_same_support or has_own_support):
+    had_prior = old.prior is not None or "prior" in earlier.missing
+    if not states_support and had_prior and problem.prior is None:
+        raise ValueError("the run that was given as initial had a prior: give prior again, or a support to do without")
+    if not states_support and old.model is None and not is_same_support:
         raise ValueError(
-            "the run that was given as initial had a support or a prior that cannot be taken from it: give that "
-            "again, or support=Box() for none"
+            "the run that was given as initial was loaded from a file, and had another support: give support again, "
+            "or support=Box() for none"
         )
     if is_same_support and isinstance(old.proposal, Automatic) and isinstance(problem.proposal, Automatic):
         return dataclasses.replace(problem, proposal=problem.proposal.following(earlier.states[0].tuning))

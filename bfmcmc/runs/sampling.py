@@ -132,17 +132,19 @@ def sample(
     draws = math.ceil(share) if share else DRAWS if draws is None else draws
     laws = None if prior is None else Prior(prior)
     earlier = initial if isinstance(initial, Record) else None
-    states_support = support is not None or laws is not None or type(proposal.support) is not Support
+    states_support = support is not None or type(proposal.support) is not Support
     if earlier:
         initial = last_draws(earlier, chains)
         names = earlier.names if names is None and not laws else names
-        support = support if states_support or isinstance(log_density, Simulable) else own_support(earlier)
+        support = support if states_support else own_support(earlier)
     if laws:
         initial = laws.in_order(initial)
         names = _names_of_prior(laws, names)
     if isinstance(log_density, Simulable):
         if vectorised:
             raise ValueError(f"{type(log_density).__name__} takes one point at a time, so leave vectorised out")
+        if laws and getattr(log_density, "has_prior", False):
+            raise ValueError(f"the prior is given twice: this {type(log_density).__name__} has one of its own")
         default, support, names = with_defaults(log_density, initial, support, names, proposal)
         initial = initial if laws else default  # the model's own may lie outside the prior
     given = {"block_log_density": block_log_density, "data": data, "target_coin": target_coin, "normaliser": normaliser}
@@ -161,7 +163,7 @@ def sample(
     rule = as_rule(rule)
     problem = define_problem(model, proposal, rule, dimension, blocks, warmup, thin, loop_cap, points, laws, names)
     if earlier:
-        problem = following(earlier, problem, states_support or support is not None)
+        problem = following(earlier, problem, states_support)
     given = as_sampled(given, problem, has_outputs)
     problem = dataclasses.replace(problem, model=_first_model(given, vectorised, has_outputs))
     if shared := [name for name in derived if name in names]:

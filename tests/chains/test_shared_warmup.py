@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pytest
 from sampler_cases import agrees, assert_same_run, gaussian, gaussian_data
+from scipy import stats
 
 import bfmcmc as bf
 from bfmcmc.runs.workers import scheduling
@@ -106,8 +107,27 @@ def test_the_earlier_support_holds_unless_another_is_given(tmp_path):
     assert bf.sample(plain, first, ess=100, progress=False).draws[..., 0].min() > 0
     assert bf.sample(plain, first, support=bf.Box([0, -9, -9], 99), ess=100, progress=False).draws.min() > -9
     first.save(tmp_path / "run")
-    with pytest.raises(ValueError, match="had a support or a prior"):
+    with pytest.raises(ValueError, match="give support again"):
         bf.sample(plain, bf.load(tmp_path / "run"))
+
+
+def test_no_part_of_the_earlier_target_is_lost_in_silence():
+    prior = {name: stats.expon() for name in "abc"}
+    first = bf.sample(lambda x: 0.0, prior=prior, support=bf.Simplex(), ess=100, progress=False)
+    np.testing.assert_allclose(bf.sample(lambda x: 0.0, first, prior=prior, ess=100).draws.sum(axis=2), 1)
+    with pytest.raises(ValueError, match="give prior again"):
+        bf.sample(lambda x: 0.0, first)
+
+
+def test_with_no_warm_up_the_earlier_fit_serves_as_it_is():
+    first = sample(ess=100)
+    run = bf.sample(plain, first, warmup=0, draws=1000, progress=False)
+    np.testing.assert_array_equal(run.proposal_cov(), first.proposal_cov())
+
+
+def test_a_models_own_prior_is_not_multiplied_by_another():
+    with pytest.raises(ValueError, match="prior is given twice"):
+        bf.sample(bf.models.ComPoisson([1, 0, 3]), prior={"a": stats.norm(), "b": stats.norm()})
 
 
 @pytest.mark.parametrize("proposal", [None, bf.RandomWalk(1.0)])

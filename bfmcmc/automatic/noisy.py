@@ -140,6 +140,9 @@ class _Search:
     def position(self) -> np.ndarray:
         return self.trial.point[self.parameters.free]
 
+    def _earlier(self) -> AdaptationState | None:
+        return state_from(self.parameters, self.plan.earlier, self.trial.rng) if self.plan.earlier else None
+
     def allow_failures(self) -> None:
         self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
 
@@ -151,8 +154,6 @@ class _Search:
             return (
                 (yield from self._sampled(state, is_at_mode=True)) if is_curved else NoisyWindows(self.schedule, state)
             )
-        if self.plan.earlier:
-            return (yield from self._fitted(state_from(self.parameters, self.plan.earlier, self.trial.rng)))
 
         scales, ranges = yield from find_scales(self.schedule, least_rounds=1)
         if self.evaluator.model.normaliser is None and self.schedule.left > LEAST_WANTED:
@@ -160,7 +161,9 @@ class _Search:
             if stand_in.is_smooth(self.position, scales / SCALE_IN_SDS):
                 return (yield from self._as_for_a_density(stand_in, scales, ranges))
 
-        first = AdaptationState(self.parameters, [gaussian_at_chain(self.trial, scales)], np.ones(1))
+        first = self._earlier()
+        if first is None or len(first.gaussians) > 1:  # the search below goes out from one mode
+            first = AdaptationState(self.parameters, [gaussian_at_chain(self.trial, scales)], np.ones(1))
         home = yield from self._fitted(first)
         return (yield from self._with_other_modes(home)) if self.schedule.left > LEAST_WANTED else home
 
@@ -180,7 +183,7 @@ class _Search:
         """Common random numbers bias a fit by as much noise as they leave."""
         is_quiet = stand_in.noise(self.position + np.outer([0, 1], scales / SCALE_IN_SDS)) < TRUSTED_NOISE
         with self._probe(stand_in, ranges) as probe:
-            found = yield from fit_to_density(probe, scales, self.wanted if is_quiet else LEAST_WANTED)
+            found = yield from fit_to_density(probe, scales, self.wanted if is_quiet else LEAST_WANTED, self._earlier())
         self.is_cut_short = found.is_cut_short
         if found.is_usable and stand_in.noise(self.trial.rng.choice(found.values, WEIGHED_DRAWS)) < TRUSTED_NOISE:
             return NoisyWindows(self.schedule, found.state, found.values, found.inefficiency)

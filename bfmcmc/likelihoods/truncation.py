@@ -221,6 +221,7 @@ class Truncated:
             chances = _chances_of_detection(kept)
         else:
             raise TypeError(f"kept must be a Support, such as Polygon(vertices), or a function, not {kept!r}")
+        self.has_prior = log_prior is not None
         if log_prior is None:
             log_prior = _flat if is_compiled(log_pdf) else _flat_in_python
         given = {"log_pdf": log_pdf, "draw": draw, "log_prior": log_prior}

@@ -161,8 +161,9 @@ def survives_a_kill(kind, tmp_path, **_):
 
 
 def starts_from_a_run(kind, **_):
-    arguments = target(kind, normal)
-    assert_normal(sample(arguments, sample(arguments, draws=50)))
+    """The new target has a mode that the earlier one lacked."""
+    earlier = sample(target(kind, lambda x: normal(2 * (x - 4))), 4.0, support=WIDE, draws=50)
+    assert agrees(sample(target(kind, two_modes), earlier, draws=800).draws < 0, 0.75)
 
 
 def repels(kind, **_):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DRAWS = 500
+STREAM = 0x9A75  # keeps these random numbers apart from the chains'
 
 # A run's latest paths, by their number and seed, since a forecast and a plot need the same ones.
 _latest: weakref.WeakKeyDictionary[Run, tuple[Any, Joint]] = weakref.WeakKeyDictionary()
@@ -44,7 +45,7 @@ class StateSpaceRun(Run):
             seed: fixes them. None takes a fresh one.
             with_parameters: return a pair: the (draw, dimension) parameters that go with the paths, and the paths.
         """
-        joint = self._joint(draws, seed_sequence(seed))
+        joint = self._joint(draws, self._seeds(seed))
         return (joint.points.copy(), joint.paths.copy()) if with_parameters else joint.paths.copy()
 
     def forecast(self, steps: int, draws: int = DRAWS, *, seed: int | Sequence[int] | None = 1) -> np.ndarray:
@@ -58,7 +59,7 @@ class StateSpaceRun(Run):
             seed: fixes them. None takes a fresh one.
         """
         steps = arguments.count(steps, "steps", 1)
-        seeds = seed_sequence(seed)
+        seeds = self._seeds(seed)
         return continued(self.problem, self._joint(draws, seeds), steps, np.random.default_rng(seeds))
 
     def plot_paths(self, steps: int = 0, draws: int = DRAWS, *, states: Any = None, seed: int = 1) -> "Figure":
@@ -77,6 +78,10 @@ class StateSpaceRun(Run):
         past = self.paths(draws, seed=seed)
         return plots.plot_paths(model_of(self.problem), past, future, states)
 
+    def _seeds(self, seed: Any) -> np.random.SeedSequence:
+        """With the run's own seed, or the forecasts of all runs would share their noise."""
+        return np.random.SeedSequence(self.seed, spawn_key=(STREAM, *seed_sequence(seed).generate_state(4).tolist()))
+
     def _joint(self, draws: int, seeds: np.random.SeedSequence) -> Joint:
         draws = arguments.count(draws, "draws", 1)
         if self.problem.model is None:
@@ -84,7 +89,7 @@ class StateSpaceRun(Run):
                 f"a file holds no functions or data. Give the run its {' and '.join(self.missing)} again, as in "
                 "run = run.extend(0, model), and then draw its states"
             )
-        key = draws, seeds.entropy
+        key = draws, seeds.spawn_key
         if self not in _latest or _latest[self][0] != key:
             _latest[self] = key, joint_draws(self, draws, seeds)
         return _latest[self][1]

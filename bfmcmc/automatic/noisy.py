@@ -18,7 +18,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..core.chains.engine import Engine
-from ..core.chains.evaluator import ChainEvaluator
+from ..core.chains.evaluator import Evaluator
 from ..core.chains.failures import may_pass_over
 from ..core.chains.schedule import Schedule
 from ..core.chains.state import Fit
@@ -38,7 +38,7 @@ from .plan import Plan, whole_thinning
 from .probing import Probe
 from .ranges import ranges_at
 from .scales import find_scales, step_inside
-from .search import _quietly, fit_to_density
+from .search import fit_to_density, quietly
 from .selection import is_affordable
 from .state import AdaptationState
 from .unconstraining import Chart, constrain_all, unconstrain_all
@@ -128,7 +128,7 @@ class _Search:
         self.trial = trial
         self.plan = plan
         self.schedule = Schedule(trial)
-        self.evaluator = ChainEvaluator(trial)
+        self.evaluator = Evaluator(trial)
         self.parameters = AutomaticParameters.of(trial)
         self.transform = self.parameters.transform
         self.wanted = plan.ess or plan.draws / THINNED_TIME
@@ -229,7 +229,7 @@ class _Search:
             refitted.transform_evidence = math.inf
         with self._probe(stand_in, ranges_at(self.position), POINTS_EACH * size * len(refitted.gaussians)) as probe:
             importance = Importance(refitted, probe, self.wanted)
-            yield from _quietly(pause for pause in importance.run())
+            yield from quietly(pause for pause in importance.run())
             is_whole = importance.is_usable and all(_reach(importance.resampled, other) for other in others)
             is_whole = is_whole and (witness is None or _confirms(witness, stand_in, importance.values()))
             values = importance.hand_over() if is_whole else np.empty(0)

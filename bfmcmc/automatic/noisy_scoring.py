@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.chains.evaluator import ChainEvaluator
+from ..core.chains.evaluator import Evaluator
 from ..core.chains.failures import may_pass_over
 from ..core.chains.schedule import Schedule
 from ..likelihoods.logged import logged_row
@@ -74,7 +74,7 @@ class Mode(NamedTuple):
 
 
 def climb_by_scoring(
-    schedule: Schedule, evaluator: ChainEvaluator, starts: np.ndarray
+    schedule: Schedule, evaluator: Evaluator, starts: np.ndarray
 ) -> Generator[None, None, AdaptationState | None]:
     """A fit to the modes, with the chain at the heaviest. Only a simulator beside an exact density gives a gradient."""
     model = evaluator.model
@@ -96,7 +96,7 @@ def climb_by_scoring(
 class Scoring:
     """Its generators yield after each simulation, and return None where a function fails or is not smooth."""
 
-    def __init__(self, evaluator: ChainEvaluator, simulator: Simulator) -> None:
+    def __init__(self, evaluator: Evaluator, simulator: Simulator) -> None:
         self.evaluator = evaluator
         self.simulator = simulator
         self.engine = evaluator.engine

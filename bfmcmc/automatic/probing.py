@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..core.chains.evaluator import ChainEvaluator
+from ..core.chains.evaluator import Evaluator
 from ..core.native.jit import entry
 from ..core.native.structs import Matrix, Stack, Vector
 from .billiard import Billiard
@@ -48,7 +48,7 @@ class Probe:
     """
 
     def __init__(
-        self, evaluator: ChainEvaluator, most_calls: int, ranges: np.ndarray, starts: np.ndarray | None = None
+        self, evaluator: Evaluator, most_calls: int, ranges: np.ndarray, starts: np.ndarray | None = None
     ) -> None:
         """`starts` are those of the chains that share the warm-up, as whole points."""
         self.evaluator = evaluator

@@ -9,7 +9,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ..core.chains.engine import Engine
-from ..core.chains.evaluator import ChainEvaluator
+from ..core.chains.evaluator import Evaluator
 from ..core.chains.schedule import Schedule
 from ..core.chains.starts import middle
 from ..core.chains.step import Step, always_heads, certain, in_support, log_target
@@ -69,7 +69,7 @@ def _propose(step: ScalingStep) -> float:
     return step.log_y - step.target.log_density
 
 
-def step_inside(evaluator: ChainEvaluator) -> None:
+def step_inside(evaluator: Evaluator) -> None:
     """Leave a wall of the support, since from a corner of a polytope no single coordinate can move."""
     support = evaluator.support
     walls = AutomaticParameters.of(evaluator.engine).walls

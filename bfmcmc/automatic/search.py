@@ -42,7 +42,7 @@ def fit_to_density(
     probe: Probe, scales: np.ndarray, wanted: float, earlier: AdaptationState | None = None
 ) -> Generator[None, None, DensityFit]:
     """`wanted` is about the effective draws that the chain is to give. It also moves the chain to a draw of the fit."""
-    return _quietly(_Search(probe, scales, wanted).run(earlier))
+    return quietly(_Search(probe, scales, wanted).run(earlier))
 
 
 class _Search:
@@ -116,7 +116,7 @@ class _Search:
         return False
 
 
-def _quietly(work: Generator[None, None, Result]) -> Generator[None, None, Result]:
+def quietly(work: Generator[None, None, Result]) -> Generator[None, None, Result]:
     """Hide NumPy's warnings about far points. Each slice does so afresh, since it may run on another thread."""
     while True:
         try:

@@ -13,7 +13,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ..core.chains.engine import Engine
-from ..core.chains.evaluator import ChainEvaluator
+from ..core.chains.evaluator import Evaluator
 from ..core.chains.schedule import Schedule
 from ..core.chains.state import Fit
 from . import warnings
@@ -51,7 +51,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     has_goal = plan.ess is not None
     wanted = plan.ess or plan.draws / THINNED_TIME  # effective draws; they set what a better fit is worth
     schedule = Schedule(trial)
-    evaluator = ChainEvaluator(trial)
+    evaluator = Evaluator(trial)
 
     step_inside(evaluator)
     earlier = plan.earlier and state_from(AutomaticParameters.of(trial), plan.earlier, trial.rng)
@@ -90,7 +90,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     return Fit(state.parameters.tuning() | {"paced": np.array(True)}, thin, [note], findings, starts)
 
 
-def _starts(evaluator: ChainEvaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
+def _starts(evaluator: Evaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
     """For the other chains: rough draws, spread over the modes. One goes to any mode that they lack, for R-hat."""
     others = 0 if plan.starts is None else len(plan.starts) - 1
     if not others or not len(values):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.chains.engine import Engine
-from ..core.chains.evaluator import ChainEvaluator, Values
+from ..core.chains.evaluator import Evaluator, Values
 from ..core.chains.failures import may_pass_over
 from ..core.chains.target import Target, ask, chance_of_heads
 from ..core.native.jit import entry
@@ -40,8 +40,8 @@ def _log_mean_of_coin(target: Target) -> float:
     return np.log(heads / COIN_FLIPS)
 
 
-class StandIn(ChainEvaluator):
-    """Its values are not those that a chain holds, so move a chain by a plain `ChainEvaluator`.
+class StandIn(Evaluator):
+    """Its values are not those that a chain holds, so move a chain by a plain `Evaluator`.
 
     One that `is_local` is for a fit: it is closer within the chain's own mode, and may mean nothing far from that.
     """

@@ -8,7 +8,7 @@ import pytest
 
 import bfmcmc as bf
 from bfmcmc.core.chains.engine import Engine, first_state
-from bfmcmc.core.chains.evaluator import ChainEvaluator, Evaluator
+from bfmcmc.core.chains.evaluator import Evaluator
 from bfmcmc.core.chains.problem import Model, define_problem
 from bfmcmc.core.chains.state import Fit
 
@@ -25,12 +25,12 @@ def uneven(x):
     return {3: math.nan, 4: math.inf, 5: -math.inf}.get(x[0], -x[0])
 
 
-@pytest.mark.parametrize("kind", ["after a run", "in a chain", "an estimate in a chain"])
+@pytest.mark.parametrize("kind", ["a density", "an estimate"])
 def test_a_batch_goes_on_past_failures_and_keeps_to_the_support(kind):
     density = bf.Estimate(lambda x, rng: uneven(x)) if "estimate" in kind else uneven
     problem = define_problem(Model(density), bf.RandomWalk(1.0, bf.Box(0, 9)), bf.Metropolis(), 1)
     engine = Engine(problem, first_state(problem, np.array([0.5]), -0.5, 1))
-    evaluator = Evaluator(problem) if kind == "after a run" else ChainEvaluator(engine)
+    evaluator = Evaluator(engine)
 
     values, was_called = evaluator.evaluate(np.array([1, 2, 3, 4, 5, 10, math.nan, 6])[:, None])
     np.testing.assert_array_equal(values, [-1, math.nan, math.nan, math.nan, -math.inf, -math.inf, -math.inf, -6])

@@ -120,8 +120,8 @@ def test_no_part_of_the_earlier_target_is_lost_in_silence():
 
 
 def test_with_no_warm_up_the_earlier_fit_serves_as_it_is():
-    first = sample(ess=100)
-    run = bf.sample(plain, first, warmup=0, draws=1000, progress=False)
+    first = bf.sample(shifted, np.zeros(2), data=0.0, ess=100, progress=False)
+    run = bf.sample(shifted, first, data=0.0, warmup=0, draws=1000, progress=False)
     np.testing.assert_array_equal(run.proposal_cov(), first.proposal_cov())
 
 

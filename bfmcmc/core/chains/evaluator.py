@@ -1,8 +1,8 @@
 """The density at points that no chain proposed. Every search in warm-up and every check of a run asks through this.
 
 It takes a batch of points and returns their values. It keeps to the support, counts its calls, and treats failures as
-failures.py says. For a chain in warm-up it calls the density as the chain's kernels do, so its calls are in the log,
-and end when the chain is stopped. A vectorised density, or a pool of workers, gets the batch whole (foresight.py).
+failures.py says. It calls the density as a chain's kernels do, so in warm-up its calls are in the log, and
+end when the chain is stopped. A vectorised density, or a pool of workers, gets the batch whole (foresight.py).
 
 Where there is no exact density, searches and checks ask likelihoods/stand_in.py instead.
 """
@@ -19,58 +19,13 @@ from ..native.structs import Matrix, Vector
 from .engine import Engine
 from .failures import may_pass_over
 from .foresight import Foresight
-from .problem import Problem
 from .step import Step, in_support, place
-from .target import Target, ask
+from .target import ask
 
 
 class Values(NamedTuple):
     log_density: np.ndarray  # -inf outside the support, and NaN where the density failed
     was_called: np.ndarray  # so that a zero which the density returned can be told from the support's
-
-
-class Account:
-    calls = 0
-    failures = 0
-
-
-class Evaluator:
-    """For a run that is not in progress. Points are (point, free coordinate)."""
-
-    def __init__(self, problem: Problem) -> None:
-        assert problem.model is not None
-        self.model = problem.model
-        self.support = problem.constraints
-        self.account: Account | Target = Account()
-
-    def at(self, points: np.ndarray) -> np.ndarray:
-        return self.evaluate(points).log_density
-
-    def at_one(self, point: np.ndarray) -> float:
-        return self.at(point[None]).item()
-
-    def evaluate(self, points: np.ndarray) -> Values:
-        values = Values(np.empty(len(points)), np.zeros(len(points), bool))
-        with np.errstate(all="ignore"):
-            self._fill(points, values)
-        return values
-
-    def _fill(self, points: np.ndarray, values: Values) -> None:
-        for row, point in enumerate(self.support.completed(points)):
-            value = -math.inf
-            try:
-                if not (np.isnan(point).any() or self.support.violation(point)):
-                    values.was_called[row] = True
-                    self.account.calls += 1
-                    value = self.model.at(point)
-            except Exception as error:
-                if not may_pass_over(error):
-                    raise
-                value = math.nan
-            if not value < math.inf:
-                self.account.failures += 1
-                value = math.nan
-            values.log_density[row] = value
 
 
 class Batch(Step):
@@ -108,15 +63,29 @@ def _inside(batch: Batch, points: Matrix, whole: Matrix) -> int:
     return count
 
 
-class ChainEvaluator(Evaluator):
-    """For a chain in warm-up, whose account bears the calls and the failures. Only `move_chain` moves it."""
+class Evaluator:
+    """Points are (point, free coordinate). The engine's chain bears the calls and failures, and stays where it is."""
 
     def __init__(self, engine: Engine) -> None:
-        super().__init__(engine.problem)
+        assert engine.problem.model is not None
         self.engine = engine
+        self.model = engine.problem.model
+        self.support = engine.problem.constraints
         self.account = engine.target
         self._table = engine.steps_over([self.support.free], Batch)  # it owns the batch's memory
         self.batch = self._table[0]
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return self.evaluate(points).log_density
+
+    def at_one(self, point: np.ndarray) -> float:
+        return self.at(point[None]).item()
+
+    def evaluate(self, points: np.ndarray) -> Values:
+        values = Values(np.empty(len(points)), np.zeros(len(points), bool))
+        with np.errstate(all="ignore"):
+            self._fill(points, values)
+        return values
 
     def move_chain(self, point: np.ndarray) -> bool:
         """Put the chain there, unless the density is zero or fails."""

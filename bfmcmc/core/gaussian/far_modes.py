@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arguments import covariance_matrix, variances
 from ..chains.engine import Engine
-from ..chains.evaluator import ChainEvaluator
+from ..chains.evaluator import Evaluator
 from ..chains.state import Trace, Tuning
 from ..errors import LoopCapError
 from ..native.random import state_of
@@ -49,8 +49,8 @@ class _ValleyCrossing:
         self.rng = np.random.default_rng(engine.start.generator)
 
     @functools.cached_property
-    def evaluator(self) -> ChainEvaluator:
-        return ChainEvaluator(self.engine)
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.engine)
 
     def beyond_a_valley(self, number: int, given: np.ndarray, probes: int) -> Iterator[tuple[float, np.ndarray]]:
         """The log-density and the point, for each given jump of a block that has a valley halfway."""

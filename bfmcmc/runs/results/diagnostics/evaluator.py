@@ -1,10 +1,13 @@
 """The checks' calls of a finished run's density, within what is left of its budget."""
 
+import dataclasses
 import math
 
 import numpy as np
 
+from ....core.chains.engine import Engine
 from ....core.chains.evaluator import Evaluator
+from ....core.native.parallel import turn
 from ..record import Record
 
 
@@ -12,7 +15,10 @@ class RunEvaluator:
     """One point at a time. It lets no error out, since the run is sound without the checks."""
 
     def __init__(self, run: Record) -> None:
-        self.evaluator = Evaluator(run.problem) if run.has_density and run.problem.model else None
+        self.evaluator = None
+        if run.has_density and run.problem.model:
+            self.evaluator = Evaluator(Engine(run.problem, dataclasses.replace(run.states[0], density_calls=0)))
+        self.functions = run.problem.functions() if self.evaluator else []
         self.free = run.problem.constraints.free
         self.calls = 0
         budget = run.problem.proposal.budget
@@ -32,7 +38,8 @@ class RunEvaluator:
         if evaluator is None or self.calls >= self.most_calls:
             return math.nan
         try:
-            return evaluator.at_one(free_values)
+            with turn(self.functions):
+                return evaluator.at_one(free_values)
         except Exception:  # one that may not be passed over, such as a MemoryError, ends the asking
             self.give_up()
             return math.nan

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....core.chains.engine import Engine
-from ....core.chains.evaluator import ChainEvaluator
+from ....core.chains.evaluator import Evaluator
 from ....core.findings import Finding, Kind
 from ....core.native.random import state_of
 from ....likelihoods.references import central
@@ -52,7 +52,7 @@ def signs(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Iterato
 
 def _first_sign(run: Record, engine: Engine, draws: np.ndarray, rows: dict[int, Row], most: float) -> Finding | None:
     free = run.problem.constraints.free
-    ChainEvaluator(engine).move_chain(central(draws)[free])
+    Evaluator(engine).move_chain(central(draws)[free])
     stand_in = StandIn(engine)
     if stand_in.model.is_estimated and (found := _noisy_edge(run, stand_in, draws[:, free])):
         return found

@@ -27,7 +27,6 @@ GROWTH = 1.4  # of a batch over the last, once the fit is usable
 CHUNK = 250  # calls between two chances to pause
 FEWEST = 10  # points of positive density that say anything
 MORE_EVIDENCE = 2  # times the effective points that chose a chart, before it is chosen again
-LOG_PREFERENCE = 0.1  # in log-likelihood a point
 SPARE_CALLS = 3  # for moving the chain afterwards
 RESAMPLED = 600  # rough draws, enough for a covariance
 RESAMPLED_EACH = 100  # more for each coordinate
@@ -210,14 +209,11 @@ class Importance:
         self.selection.refit(self.emphasised, self.effective)
 
     def _choose_transform(self) -> None:
-        """And carry the points over to it.
-
-        A log gets less preference than from draws, since points that were drawn under it lack its necks.
-        """
+        """And carry the points over to it."""
         old = Chart.of(self.transform)
         values, old_jacobians = constrain_all(self.transform, self.points)
         resampled = self.values()
-        self.state.choose_transform(resampled, self.effective, log_preference=LOG_PREFERENCE)
+        self.state.choose_transform(resampled, self.effective, from_chain=False)
         if np.array_equal(old, Chart.of(self.transform)):
             return
         points, log_jacobians = unconstrain_all(self.transform, values)

@@ -27,7 +27,7 @@ DEEPEST = -1e100  # stands for a zero or a failure
 CLEAREST = 20.0  # a valley's depth beyond which its noise is no reason for doubt
 
 
-class Landscape:
+class RoughGround:
     def __init__(self, stand_in: StandIn, home: Gaussian) -> None:
         self.stand_in = stand_in
         self.modes = [home]

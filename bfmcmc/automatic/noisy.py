@@ -28,7 +28,7 @@ from . import warnings
 from .earlier import state_from
 from .first_fit import LEAST_WEIGHT, SCALE_IN_SDS, gaussian_at_chain
 from .importance import Importance
-from .leads import Landscape
+from .leads import RoughGround
 from .modes import SAME_MODE
 from .moments import Gaussian
 from .noisy_scoring import NEGLIGIBLE, climb_by_scoring
@@ -71,7 +71,7 @@ EXACT_FACTOR = 2  # times as many once the chain is exact; its best steps are lo
 def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     for part in trial.intractable:
         yield from part.before_warm_up(trial, trial.handlings[part.name])
-    search = _Search(trial, plan)
+    search = _NoisySearch(trial, plan)
     windows = yield from search.run()
 
     enough = ENOUGH + ENOUGH_EACH * len(search.position)
@@ -121,7 +121,7 @@ def _confirms(witness: StandIn, stand_in: StandIn, values: np.ndarray) -> bool:
     return bool(np.mean(heights - witness.at(chosen) < allowed) > 1 - MOST_REFUTED)
 
 
-class _Search:
+class _NoisySearch:
     """`values` are the user's free coordinates."""
 
     def __init__(self, trial: Engine, plan: Plan) -> None:
@@ -242,7 +242,7 @@ class _Search:
 
     def _with_other_modes(self, home: NoisyWindows) -> Generator[None, None, NoisyWindows]:
         stood_at = self.trial.point.copy(), self.trial.target.log_density
-        landscape = Landscape(StandIn(self.trial), home.state.local)
+        landscape = RoughGround(StandIn(self.trial), home.state.local)
         found = [home]
         climbs = 0
         starts = list(self.users_starts)
@@ -264,7 +264,7 @@ class _Search:
         state = AdaptationState(self.parameters, [found[k].state.gaussians[0] for k in heavy], weights)
         return (yield from self._sampled(state))
 
-    def _climb(self, landscape: Landscape) -> Generator[None, None, NoisyWindows | None]:
+    def _climb(self, landscape: RoughGround) -> Generator[None, None, NoisyWindows | None]:
         """From where the chain stands, to a mode that is new."""
         self.allow_failures()
         try:

@@ -18,7 +18,7 @@ from ..likelihoods.simulator import Simulator
 from ..likelihoods.stand_in import StandIn
 from .first_fit import LEAST_WEIGHT
 from .laplace import LEAST_CURVATURE, WIDEST_LOG_SD
-from .leads import Landscape
+from .leads import RoughGround
 from .moments import Gaussian
 from .parameters import AutomaticParameters
 from .state import AdaptationState
@@ -127,7 +127,7 @@ class Scoring:
         home = max(self.found, key=lambda mode: mode.log_mass).top
         if not self._move_chain(home.point):
             return
-        landscape = Landscape(StandIn(self.engine), self._as_values(home))
+        landscape = RoughGround(StandIn(self.engine), self._as_values(home))
         landscape.modes += [self._as_values(mode.top) for mode in self.found]
         for lead in landscape.leads()[:MOST_LEADS]:
             if landscape.is_apart(lead):

@@ -50,7 +50,7 @@ SMALL_GAIN = 0.1  # of the divergence; a whole step that gains less is the last
 SMALL_DIVERGENCE = 0.002  # so is any step that gains or leaves less than this
 
 
-class Form(NamedTuple):
+class FitForm(NamedTuple):
     """Which coefficients are fitted. Each coordinate's mean, scale and shape always are. The rest keep the base's."""
 
     conditioning: int = 0  # how many variables
@@ -58,7 +58,7 @@ class Form(NamedTuple):
     leaning: int = 0  # how many of the first coordinates each later one's mean is regressed on
 
 
-LEAST_FORM = Form()
+LEAST_FORM = FitForm()
 
 
 class Evaluations(NamedTuple):
@@ -157,7 +157,7 @@ def _scores(
 
 
 @functools.lru_cache(maxsize=64)
-def _terms(size: int, form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _terms(size: int, form: FitForm) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which (kind, coordinate, feature, 1 + earlier coordinate) are fitted: as a mask, as a list, and their priors."""
     conditioning, interactions, leaning = form
     i, k, j = np.ogrid[:size, : FEATURES[conditioning], : size + 1]
@@ -180,11 +180,11 @@ def _terms(size: int, form: Form) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return used, np.column_stack([kinds * size + coordinates, features, earlier]).ravel(), priors
 
 
-def coefficients_of(size: int, form: Form = LEAST_FORM) -> int:
+def coefficients_of(size: int, form: FitForm = LEAST_FORM) -> int:
     return len(_terms(size, form)[2])
 
 
-def with_room_for(size: int, form: Form, coefficients: float) -> Form:
+def with_room_for(size: int, form: FitForm, coefficients: float) -> FitForm:
     """The form with as much `leaning` as that many coefficients allow."""
     spare = coefficients - coefficients_of(size, form._replace(leaning=0))
     costs = np.cumsum(size - 1 - np.arange(form.conditioning, size - 1))  # each leans on a coordinate before it
@@ -201,7 +201,7 @@ def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 class Regression:
     """The transports of one form near a Gaussian. Their conditioning variables are the first of `order`."""
 
-    def __init__(self, gaussian: Gaussian, order: np.ndarray, form: Form) -> None:
+    def __init__(self, gaussian: Gaussian, order: np.ndarray, form: FitForm) -> None:
         size = len(order)
         conditioning = form.conditioning
         ordered = Gaussian(gaussian.centre[order], gaussian.factor[order])

@@ -17,7 +17,7 @@ from .regression import (
     LEAST_FORM,
     POINTS_PER_COEFFICIENT,
     Evaluations,
-    Form,
+    FitForm,
     Regression,
     coefficients_of,
     normalised,
@@ -40,7 +40,7 @@ MOST_DIVERGENCE = 10  # against overflow
 MOST_SCORE = 4  # in sd; a few far points must not set the third moments
 
 
-def is_affordable(size: int, form: Form = LEAST_FORM) -> bool:
+def is_affordable(size: int, form: FitForm = LEAST_FORM) -> bool:
     return KINDS * size <= 2 * TOO_MANY_COEFFICIENTS and coefficients_of(size, form) < TOO_MANY_COEFFICIENTS
 
 
@@ -64,7 +64,7 @@ class FitSelection:
         if self.conditional:
             self.conditional = _relearnt(self.conditional, gaussian, data)
             best = min(best, self.conditional, key=lambda regression: regression.risk)
-        can_tell = self.size <= FEW_COORDINATES or (effective > self.size and is_affordable(self.size, Form(1)))
+        can_tell = self.size <= FEW_COORDINATES or (effective > self.size and is_affordable(self.size, FitForm(1)))
         if best.risk > WORTH_CONDITIONING and self.size > 1 and can_tell:
             for rival in self._rivals(gaussian, data, best):
                 if rival.learn(data).risk < best.risk:
@@ -74,7 +74,7 @@ class FitSelection:
         state.dof = min(best.dof, light_dof(self.size, best.conditioning))
         self.expected = math.exp(2 * min(best.risk, MOST_DIVERGENCE))
 
-    def _straight_form(self, data: Evaluations) -> Form:
+    def _straight_form(self, data: Evaluations) -> FitForm:
         return with_room_for(self.size, LEAST_FORM, _room(data))
 
     def _rivals(self, gaussian: Gaussian, data: Evaluations, best: Regression) -> Iterator[Regression]:
@@ -93,10 +93,10 @@ class FitSelection:
         conditioning = min(self.size - 1, len(evidence), wanted)
         room = _room(data)
         conditioning = max(1, int(conditioning))
-        while conditioning > 1 and coefficients_of(self.size, Form(conditioning)) > room:
+        while conditioning > 1 and coefficients_of(self.size, FitForm(conditioning)) > room:
             conditioning -= 1
-        interactions = (is_cheap or needs_more) and coefficients_of(self.size, Form(conditioning, True)) < room
-        form = with_room_for(self.size, Form(conditioning, interactions), np.inf if is_cheap else room)
+        interactions = (is_cheap or needs_more) and coefficients_of(self.size, FitForm(conditioning, True)) < room
+        form = with_room_for(self.size, FitForm(conditioning, interactions), np.inf if is_cheap else room)
 
         def key(order: np.ndarray) -> tuple[int, ...]:
             return interactions, *order[:conditioning]

@@ -192,14 +192,18 @@ class AdaptationState:
         needed = max(FOR_TRANSFORM + 2 * len(self.spans), more_evidence * self.transform_evidence)
         return len(self.gaussians) == 1 and effective > needed
 
-    def choose_transform(self, values: np.ndarray, effective: float, log_preference: float = LOG_PREFERENCE) -> None:
-        """Take logs of the coordinates that are more Gaussian for it, and cut each circle opposite its draws."""
+    def choose_transform(self, values: np.ndarray, effective: float, from_chain: bool = True) -> None:
+        """Take logs of the coordinates that are more Gaussian for it, and cut each circle opposite its draws.
+
+        Importance sampling's points lack the necks that would count against the logs that they were drawn under. So
+        those get no preference, and since the points are few, they are kept or dropped together.
+        """
         self.transform_evidence = effective
         values = values[:: 1 + len(values) // TRANSFORM_ROWS]
         if PERIODIC in self.parameters.transform.kinds:
             self._choose_seams(values)
         if self.parameters.bounded.any():
-            self._choose_logs(values, log_preference)
+            self._choose_logs(values, from_chain)
 
     def _choose_seams(self, values: np.ndarray) -> None:
         transform = self.parameters.transform
@@ -210,7 +214,7 @@ class AdaptationState:
         transform.seams = transform.seams + periods * (turns - 0.5) * circle
         self.gaussians[0] = self.gaussians[0]._replace(centre=unconstrain_all(transform, values)[0].mean(axis=0))
 
-    def _choose_logs(self, values: np.ndarray, preference: float) -> None:
+    def _choose_logs(self, values: np.ndarray, from_chain: bool) -> None:
         transform = self.parameters.transform
         bounded = self.parameters.bounded
         old_kinds = transform.kinds
@@ -222,8 +226,8 @@ class AdaptationState:
 
         was_logged = old_kinds == LOGARITHMIC
         is_near_a_bound = log_jacobians.min(axis=0) < np.log(NEAR_A_BOUND * values.std(axis=0) + 1e-300)
-        costs = log_jacobians.mean(axis=0) - preference
-        chosen = _more_gaussian(values, logged, costs, bounded & is_near_a_bound, was_logged)
+        costs = log_jacobians.mean(axis=0) - LOG_PREFERENCE * from_chain
+        chosen = _more_gaussian(values, logged, costs, bounded & is_near_a_bound, was_logged, one_by_one=from_chain)
         kinds = np.where(old_kinds == PERIODIC, PERIODIC, np.where(chosen, LOGARITHMIC, IDENTITY))
         if (kinds == old_kinds).all():
             return
@@ -237,7 +241,7 @@ class AdaptationState:
 
 
 def _more_gaussian(
-    values: np.ndarray, logged: np.ndarray, log_costs: np.ndarray, able: np.ndarray, now: np.ndarray
+    values: np.ndarray, logged: np.ndarray, log_costs: np.ndarray, able: np.ndarray, now: np.ndarray, one_by_one: bool
 ) -> np.ndarray:
     """Which coordinates to take logs of, among those that are `able`, so that a Gaussian fits best.
 
@@ -256,7 +260,7 @@ def _more_gaussian(
 
     best = min([now & able, able, able & False], key=cost)
     least = cost(best)
-    for i in np.flatnonzero(able) if size <= MOST_FLIPPED else ():
+    for i in np.flatnonzero(able) if one_by_one and size <= MOST_FLIPPED else ():
         if (trial := cost(other := best ^ (np.arange(size) == i))) < least:
             best = other
             least = trial

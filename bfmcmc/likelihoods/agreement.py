@@ -13,13 +13,13 @@ from ..core.native.structs import Struct
 LEAST_VARIANCE = 4.0  # of the score; with less, it is far from normal, and is judged as if it had this much
 
 
-class Evidence(Struct):
+class Contrasts(Struct):
     score: float
     variance: float
 
 
 @entry
-def add_contrast(evidence: Evidence, log_odds: float, contrast: float) -> None:
+def add_contrast(evidence: Contrasts, log_odds: float, contrast: float) -> None:
     if math.isfinite(log_odds) and math.isfinite(contrast):  # an order that cannot be mistaken says nothing
         swapped = 1 / (1 + math.exp(log_odds))
         evidence.score += contrast * swapped
@@ -27,10 +27,10 @@ def add_contrast(evidence: Evidence, log_odds: float, contrast: float) -> None:
 
 
 @entry
-def add_pair(evidence: Evidence, log_odds: float) -> None:
+def add_pair(evidence: Contrasts, log_odds: float) -> None:
     add_contrast(evidence, log_odds, log_odds)
 
 
-def discrepancy(evidence: Evidence) -> float:
+def discrepancy(evidence: Contrasts) -> float:
     """In standard errors."""
     return evidence.score / math.sqrt(max(evidence.variance, LEAST_VARIANCE))

@@ -10,7 +10,7 @@ from ..core import arguments
 from ..core.native.composing import extent
 from ..core.supports import Constraints, Support
 from ..core.supports.equalities import solved
-from .agreement import Evidence, add_contrast, discrepancy
+from .agreement import Contrasts, add_contrast, discrepancy
 from .simulable import Simulable
 from .simulator import Simulator
 
@@ -130,7 +130,7 @@ def _compare(pair: _Pair, here: np.ndarray, there: np.ndarray, trials: int) -> t
     worst = 0.0
     # The levels show a simulator that depends on a parameter which log_f ignores.
     for contrasts in (log_odds, levels):
-        evidence = Evidence()
+        evidence = Contrasts()
         seen = np.isfinite(log_odds)
         unit = math.sqrt(np.sum(contrasts[seen] ** 2) / trials) + 1e-9
         for odds, contrast in zip(log_odds[seen], contrasts[seen], strict=True):

@@ -29,7 +29,7 @@ from ..core.native.composing import compiled_if_all, copied, data_for, extent
 from ..core.native.jit import inlined, internal, kernel
 from ..core.native.random import COUNT, happens
 from ..core.native.structs import Indices, Vector, allocate, private
-from .agreement import Evidence, add_pair, discrepancy
+from .agreement import Contrasts, add_pair, discrepancy
 from .logged import keep, logged_row, recalled
 from .references import References, central
 from .screen import Screened, estimating_normaliser, first_stage
@@ -72,7 +72,7 @@ class Exchange(Screened):
     given_up: int
     given_up_at: Vector
     auditing: bool
-    evidence: Evidence
+    evidence: Contrasts
 
 
 @kernel
@@ -210,7 +210,7 @@ class Simulator(Intractable):
                 expected = np.array(extent(self.dataset(engine.point, np.random.default_rng(0), data)))
         own = Exchange(decide=_decide, rule=rule, simulations=int(remembered.get("simulations", 0)))
         own.set(other=allocate(len(engine.point)), scores=allocate(2), seen=allocate(2, np.int64))
-        own.set(expected=private(expected), evidence=Evidence(), least_effort=np.iinfo(np.int64).max)
+        own.set(expected=private(expected), evidence=Contrasts(), least_effort=np.iinfo(np.int64).max)
         own.set(may_give_up=self.may_give_up, given_up=int(remembered.get("given_up", 0)))
         own.given_up_at = private(np.resize(remembered.get("given_up_at", 0.0), len(engine.point)).astype(float))
         self._set_screen(engine, own, {name: remembered[name] for name in SCREEN if name in remembered})

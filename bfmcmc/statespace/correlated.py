@@ -30,7 +30,7 @@ from .cloud import Cloud
 from .filtering import Filter, Series
 
 
-class Correlated(Handling):
+class SeededFilter(Handling):
     cloud: Cloud  # its seeds are the proposed ones
     seeds: Words  # the chain's
     renewed: int  # the length of the stretch
@@ -53,7 +53,7 @@ def _copy(source: Words, destination: Words) -> None:
 
 
 @entry
-def _propose_seeds(own: Correlated) -> None:
+def _propose_seeds(own: SeededFilter) -> None:
     if not own.is_held:
         _copy(own.seeds, own.cloud.seeds)
         renew(own.cloud.seeds, len(own.seeds) if own.approximate else own.renewed, own.random)
@@ -61,7 +61,7 @@ def _propose_seeds(own: Correlated) -> None:
 
 
 @kernel
-def decide(own: Correlated, step: Step, log_odds: float) -> bool:
+def decide(own: SeededFilter, step: Step, log_odds: float) -> bool:
     if own.approximate:  # x is estimated again with y's seeds: inexact, but no lucky seeds can then hold the chain
         own.is_held = True
         afresh = log_target(step, step.x)
@@ -85,7 +85,7 @@ def _compiled_density(log_prior: Any, run: Filter) -> Callable[..., float]:
 
 
 def _density(log_prior: Any, run: Filter) -> Callable[..., float]:
-    def density(x: np.ndarray, rng: np.random.Generator, given: tuple[Correlated, Series, tuple[Any, ...]]) -> float:
+    def density(x: np.ndarray, rng: np.random.Generator, given: tuple[SeededFilter, Series, tuple[Any, ...]]) -> float:
         own, series, data_of_prior = given
         _propose_seeds(own)
         prior = one_number(log_prior(x, *data_of_prior))

@@ -19,7 +19,7 @@ from ..core.native.jit import entry
 from ..core.native.structs import allocate, private
 from . import correlated, observations
 from .cloud import MOST_COUNT, cloud_of
-from .correlated import Correlated
+from .correlated import SeededFilter
 from .filtering import Process, Series, filter_of
 from .lone import LoneFilter, guarded
 from .tuning import Tuner, first_count
@@ -167,7 +167,7 @@ class StateSpace(Intractable):
             raise ValueError("the run's filter does not fit these observations, or its file is damaged")
         cloud, rng = cloud_of(count, steps)
         cloud.work = int(remembered.get("particle_steps", 0))
-        own = Correlated(decide=correlated.decide, rule=rule, random=engine.random, cloud=cloud)
+        own = SeededFilter(decide=correlated.decide, rule=rule, random=engine.random, cloud=cloud)
         own.set(seeds=seeds, renewed=renewed, variance=float(remembered.get("variance", math.nan)))
 
         density = correlated.density_of(self.log_prior, filter_of(self.process))
@@ -176,7 +176,7 @@ class StateSpace(Intractable):
         engine.target.density = calls.bind(density, calls.OF_POINT_AND_RNG, given, rng, size, engine.raised.append)
         return own
 
-    def remember(self, own: Correlated) -> Tuning:
+    def remember(self, own: SeededFilter) -> Tuning:
         return {
             "particles": np.array(own.cloud.count),
             "seeds": own.seeds.copy(),
@@ -185,18 +185,18 @@ class StateSpace(Intractable):
             "particle_steps": np.array(own.cloud.work),
         }
 
-    def before_warm_up(self, engine: Engine, own: Correlated) -> Iterator[None]:
+    def before_warm_up(self, engine: Engine, own: SeededFilter) -> Iterator[None]:
         return self._tuner(engine, own).survive()
 
-    def after_window(self, engine: Engine, own: Correlated, draws: np.ndarray) -> None:
+    def after_window(self, engine: Engine, own: SeededFilter, draws: np.ndarray) -> None:
         self._tuner(engine, own).review(draws)
 
-    def after_arrival(self, engine: Engine, own: Correlated) -> Iterator[None]:
+    def after_arrival(self, engine: Engine, own: SeededFilter) -> Iterator[None]:
         return self._tuner(engine, own).arrive()
 
-    def conclude_warm_up(self, engine: Engine, own: Correlated) -> Generator[None, None, Report]:
+    def conclude_warm_up(self, engine: Engine, own: SeededFilter) -> Generator[None, None, Report]:
         return self._tuner(engine, own).conclude()
 
-    def _tuner(self, engine: Engine, own: Correlated) -> Tuner:
+    def _tuner(self, engine: Engine, own: SeededFilter) -> Tuner:
         assert engine.problem.model is not None
         return Tuner(engine, own, self.lone_filter(engine.problem.model.data), self.particles)

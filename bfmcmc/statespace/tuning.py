@@ -19,7 +19,7 @@ from ..core.native.calls import is_compiled
 from ..core.native.jit import entry
 from . import noise
 from .cloud import resize
-from .correlated import Correlated, renew
+from .correlated import SeededFilter, renew
 from .lone import LoneFilter
 
 # A time step's fixed cost, in particles. These are not timed, so that the seed alone fixes the draws.
@@ -59,7 +59,7 @@ def _evaluate(target: Target) -> float:
 class Tuner:
     """`fixed` is the user's own count, if there is one. Its generators yield so that the chain can be paused."""
 
-    def __init__(self, engine: Engine, own: Correlated, lone: LoneFilter, fixed: int | None) -> None:
+    def __init__(self, engine: Engine, own: SeededFilter, lone: LoneFilter, fixed: int | None) -> None:
         self.engine = engine
         self.own = own
         self.cloud = own.cloud

@@ -115,5 +115,3 @@ def test_what_cannot_be_sampled_is_reported():
         sample(flat, [0.5, 0.5], [[0], [1]], bf.Box(0, 1), warmup=105, draws=1_000)
     with pytest.warns(bf.SamplingWarning, match="within rounding of a bound"):
         sample(lambda x: -0.95 * math.log(x[0] - 1), [1.5, 1.5], [[0], [1]], bf.Box(1, 2), draws=500, chains=1)
-    with pytest.raises(ValueError, match="name a proposal"):
-        sample(flat, [0.5, 0.5], [[0], [1]], bf.Box(0, 1), target_coin=lambda x, rng: 0.5)

@@ -106,7 +106,7 @@ def test_a_vectorised_density_of_the_wrong_shape_is_refused_at_the_start(density
         (with_quantities, len, "must be the names"),
         (lambda x: (0.0, "text"), "a", "'a' must be a real number"),
         (lambda x: (-x.sum(), x[x > 0.5]), "a", r"'a' must have shape \(2,\)"),
-        (bf.Estimate(lambda x, rng: 0.0), "a", "not Estimate"),
+        (bf.Estimate(lambda x, rng: 0.0), "a", "must return a tuple"),
     ],
 )
 def test_bad_derived_quantities_are_named(density, derived, complaint):

@@ -228,7 +228,7 @@ def test_a_file_of_parameters_from_before_an_example_gains_its_section(copy):
     text = (copy / "params.yaml").read_text()
     (copy / "params.yaml").write_text(re.sub(r"(?m)^langevin:\n(  .*\n)+", "", text))
     edit(copy / "notebooks/langevin.ipynb", "steps: Steps = 100_000", "steps: Steps = 2_000")
-    assert stages_run(copy, "check", "sample@langevin") == ["check", "sample@langevin"]
+    assert [stages_run(copy, stage) for stage in ("check", "sample@langevin")] == [["check"], ["sample@langevin"]]
     assert "sample@langevin" not in stale_stages(copy)
 
 

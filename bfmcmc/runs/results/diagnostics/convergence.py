@@ -17,7 +17,7 @@ def least_ess(chains: int, goal: int | None = None) -> int:
     return usual if goal is None else min(usual, int(GOAL_SHARE * goal))
 
 
-def convergence(rows: dict[str, Row], chains: int, parameters: int, goal: int | None) -> list[Finding]:
+def convergence(rows: dict[str, Row], chains: int, parameters: int, goal: int | None = None) -> list[Finding]:
     """The worst parameter by each measure, if it fails. `rows` are by name, and may be a few of all `parameters`."""
     least = least_ess(chains, goal)
     found = [_disagreement(rows, chains, parameters, least), _too_short(rows, least), _thin_tail(rows, least)]

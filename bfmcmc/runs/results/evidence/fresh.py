@@ -28,13 +28,13 @@ MOST_ROWS = 1_000  # of a task, and so of one call of a vectorised density
 DASK_LANES = 32
 
 
-class Batch(NamedTuple):
+class Request(NamedTuple):
     points: np.ndarray  # (point, coordinate), all within the support
     seeds: np.ndarray  # for each point's random numbers
     remembered: list[Any]  # by each chain's likelihood
 
 
-def _value(problem: Problem, batch: Batch, row: int) -> float:
+def _value(problem: Problem, batch: Request, row: int) -> float:
     model: Any = problem.model
     seed = int(batch.seeds[row])
     if hasattr(model.log_density, "fresh_estimate"):
@@ -44,7 +44,7 @@ def _value(problem: Problem, batch: Batch, row: int) -> float:
     return model.at(batch.points[row], seed=seed)
 
 
-def _values(shipment: Shipment, batch: Batch) -> np.ndarray:
+def _values(shipment: Shipment, batch: Request) -> np.ndarray:
     """NaN where the function failed."""
     problem = shipment.problem
     model: Any = problem.model
@@ -92,7 +92,7 @@ class Fresh:
             rows, waiting = np.split(waiting, [lanes * self.rows])
             started = time.monotonic()
             parts = np.array_split(rows, min(lanes, len(rows)))
-            levels[rows] = self._of([Batch(points[part], seeds[part], self.remembered) for part in parts])
+            levels[rows] = self._of([Request(points[part], seeds[part], self.remembered) for part in parts])
             self.calls += len(rows)
             if time.monotonic() - started < TASK_SECONDS:
                 self.rows = min(2 * self.rows, MOST_ROWS)
@@ -101,7 +101,7 @@ class Fresh:
         self.failed += list(support.rounded(points[has_failed]))
         return np.where(has_failed, -np.inf, levels)
 
-    def _of(self, batches: list[Batch]) -> np.ndarray:
+    def _of(self, batches: list[Request]) -> np.ndarray:
         if self.pool:
             return np.concatenate(self.pool.wait([self.pool.call(_values, batch) for batch in batches], np.zeros(1)))
         with self.problem.turn():

@@ -19,7 +19,7 @@ GOOD_SPREAD = 0.5  # the sd of log(target / fit) at the draws, below which no ot
 WORTH_HALF = 0.15  # the gain in mean log-density for which half of the draws are given up
 
 
-class Law(Protocol):
+class ReferenceLaw(Protocol):
     """Of the free coordinates. A draw that has no place is a row of NaN, and counts as one of zero weight."""
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
@@ -28,14 +28,14 @@ class Law(Protocol):
 
 
 class Reference(NamedTuple):
-    law: Law
+    law: ReferenceLaw
     log_weights: np.ndarray  # log(target / law) at the draws that may be bridged, as (chain, draw)
 
 
 class Blend(NamedTuple):
     """Equal parts of several laws, for chains that each fitted their own."""
 
-    laws: list[Law]
+    laws: list[ReferenceLaw]
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         counts = rng.multinomial(count, np.full(len(self.laws), 1 / len(self.laws)))
@@ -45,14 +45,14 @@ class Blend(NamedTuple):
         return np.logaddexp.reduce([law.log_density(values) for law in self.laws]) - math.log(len(self.laws))
 
 
-def _warm_ups_fit(run: Record) -> Law | None:
+def _warm_ups_fit(run: Record) -> ReferenceLaw | None:
     if run.problem.proposal.stored_name() != "Automatic":
         return None
     distinct = {state.tuning["centre"].tobytes(): state.tuning for state in run.states}
     return Blend([Mixture(run.problem.constraints, tuning) for tuning in distinct.values()])
 
 
-def _levels(law: Law, chains: np.ndarray) -> np.ndarray:
+def _levels(law: ReferenceLaw, chains: np.ndarray) -> np.ndarray:
     return law.log_density(np.ascontiguousarray(chains.reshape(-1, chains.shape[2]))).reshape(chains.shape[:2])
 
 

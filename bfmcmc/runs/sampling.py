@@ -86,7 +86,7 @@ def sample(
         draws: draws kept per chain, by default 10,000. With `ess`, the most that a chain may keep.
         warmup: sweeps that tune the proposal and are dropped. By default 1,000; 0 uses it exactly as given.
             The automatic proposal stops once its fit settles, and takes this as a limit.
-        chains: independent chains, up to 10,000.
+        chains: how many, up to 10,000. Under the automatic proposal they share one warm-up.
         thin: sweeps per kept draw. By default 1, or what the automatic proposal finds that it needs.
         blocks: lists of coordinates, updated in turn in each sweep. None is one block. With no proposal, each
             block gets a walk that tunes itself.
@@ -108,7 +108,7 @@ def sample(
             terms of the log-density that involve that block.
         names: the parameters' names.
         vectorised: `log_density` takes a 2-D array with a row for each point, and returns a value for each row.
-            The chains then move in step and share their calls.
+            It then gets batches of up to 256 rows, with the same draws.
         derived: names for quantities to keep with each draw, in `run.derived`. `log_density` then returns a tuple:
             the log-density, and a number or an array for each name.
         threads: by default every core if all functions are compiled, and otherwise one.

@@ -32,7 +32,7 @@ from .unconstraining import LOGARITHMIC, constrain_all, unconstrain_draws
 from .windows import THINNED_TIME, Mixing, Windows
 
 NOTABLE_MODE = 0.05  # of the mixture's weight
-PROBING_SHARE = 1 / 2  # of the budget that is left, for the search and the importance sampling
+PROBING_SHARE = 3 / 4  # of the budget that is left, for the search and the importance sampling
 
 # The inefficiency below which the fit needs no window.
 GOOD_WITH_ESS = 1.4

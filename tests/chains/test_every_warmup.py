@@ -59,7 +59,7 @@ def with_simulator(fail):
 STAGES = {
     "scales": (15, lambda fail: {"log_density": fail(normal)}),
     "search": (100, lambda fail: {"log_density": fail(normal)}),
-    "windows": (1_500, lambda fail: {"log_density": fail(normal), "initial": np.zeros(30), "warmup": 2_000}),
+    "windows": (1_800, lambda fail: {"log_density": fail(normal), "initial": np.zeros(30), "warmup": 2_000}),
     "blocks": (100, lambda fail: {"log_density": fail(normal), "blocks": [[0], [1]]}),
     "estimate": (200, lambda fail: {"log_density": bf.Estimate(fail(lambda x, rng: normal(x) + rng.normal() / 2))}),
     "scoring": (10, with_simulator),

@@ -162,7 +162,13 @@ def test_a_mode_that_the_fit_holds_and_the_draws_lack_is_warned_of():
     draws = rng.normal(5, 1, (4, 500, 1))
     trace = sampled.problem.empty_trace(4, 500)._replace(draws=draws, log_density=two_modes(draws.T).T)
     lacking = dataclasses.replace(sampled, trace=trace, lengths=[500] * 4)
-    assert any("where the chains have not been" in text for text in quietly(lacking.evidence).warnings)
+    assert any("no surer than the run" in text for text in quietly(lacking.evidence).warnings)
+
+    # The bridge itself sees the lack only in weights that exceed the chains'. A fit with the right shares has none.
+    state = sampled.states[0]
+    swapped = dataclasses.replace(state, tuning=state.tuning | {"log_share": state.tuning["log_share"][::-1]})
+    misjudged = dataclasses.replace(lacking, states=[swapped] * 4)
+    assert any("where the chains have not been" in text for text in quietly(misjudged.evidence).warnings)
 
 
 def test_heavy_weights_are_warned_of():

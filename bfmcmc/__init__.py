@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from .intensity import IntensityFit, fit_intensity
     from .statespace import StateSpace, StateSpaceRun
 
+__version__ = "0.2.0"  # the build and the manual read it here; a test holds CITATION.cff to it
+
 __all__ = [
     "Evidence",
     "Exactness",

@@ -1,14 +1,14 @@
 """Sphinx's settings. `build.py` gathers the pages and runs it."""
 
 import inspect
-import tomllib
-from pathlib import Path
 from typing import Any
+
+import bfmcmc
 
 project = "bfmcmc"
 author = "The bfmcmc developers"
 copyright = f"2026, {author}"
-release = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
+release = bfmcmc.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
 myst_enable_extensions = ["dollarmath"]

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
+import bfmcmc
+
 ROOT = Path(__file__).parents[2]
 REFERENCE = runpy.run_path(str(ROOT / "docs/site/reference.py"))
 
@@ -38,4 +40,5 @@ def test_every_public_name_is_in_the_reference_once():
 def test_citation_has_the_packages_version_and_licence():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     citation = YAML().load(ROOT / "CITATION.cff")
-    assert (citation["version"], citation["license"]) == (project["version"], project["license"])
+    assert (citation["version"], citation["license"]) == (bfmcmc.__version__, project["license"])
+    assert "version" in project["dynamic"]  # so that the build has no number of its own

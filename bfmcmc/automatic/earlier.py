@@ -31,7 +31,8 @@ def state_from(parameters: AutomaticParameters, tuning: Tuning, rng: np.random.G
         defensive = fits[-1]
         fits = [fits[0]._replace(log_weight=np.array(0.0))]
     weights = np.exp([fit.log_weight for fit in fits])
-    state = AdaptationState(parameters, [_gaussian_of(fit, rng) for fit in fits], weights)
+    straight = [defensive] if defensive else fits  # a conditional fit's far tails may overflow, and have no moments
+    state = AdaptationState(parameters, [_gaussian_of(fit, rng) for fit in straight], weights)
     state.fits = fits
     state.defensive = defensive
     state.dof = float(tuning["moves"][0, DOF])

@@ -102,6 +102,17 @@ def test_a_mode_that_the_changed_model_gains_is_found():
     assert agrees(run.draws[..., 0] > 7, 0.5)
 
 
+def test_an_earlier_fit_whose_far_tails_overflow_still_serves():
+    def funnel(x):
+        return -0.5 * (x[0] ** 2 + x[1] ** 2 * np.exp(-x[0]) + x[0])
+
+    first = bf.sample(funnel, np.zeros(2), ess=400, progress=False)
+    log_scales = first.states[0].tuning["log_scales"]
+    log_scales[0, 1, 2] = 2_000  # of the conditioning variable's square
+    run = bf.sample(funnel, first, ess=400, progress=False)
+    assert agrees(run.draws[..., 0], 0.0)
+
+
 def test_the_earlier_support_holds_unless_another_is_given(tmp_path):
     first = sample(ess=100)
     assert bf.sample(plain, first, ess=100, progress=False).draws[..., 0].min() > 0

@@ -198,6 +198,17 @@ def _random_component(step: AutomaticStep) -> int:
 
 
 @inlined
+def _component_of(point: Transported, dof: float, u: float) -> int:
+    """The component that a point is taken to come from, drawn by the uniform `u`."""
+    component = 0
+    last = len(point.radii) - 1
+    total = _log_fit(point, dof) if last else 0.0
+    while component < last and (u := u - math.exp(_log_component(point, component, dof) - total)) > 0:
+        component += 1
+    return component
+
+
+@inlined
 def _draw_noise(step: AutomaticStep, start: Transported, end: Transported) -> int:
     """Returns the component of the mixture that the new noise belongs to."""
     random = step.random
@@ -214,19 +225,17 @@ def _draw_noise(step: AutomaticStep, start: Transported, end: Transported) -> in
         step.coordinate = i
         new[i] = _single_width(step, old[i]) * normal(random)
         return step.component
-    source = 0
     component = _random_component(step)
-    if len(step.components) > 1:  # the component that x is taken to come from
-        u = uniform(random)
-        total = _log_fit(start, dof)
-        while source < len(step.components) - 1 and (u := u - math.exp(_log_component(start, source, dof) - total)) > 0:
-            source += 1
-    old = start.noise[source]
     new = end.noise[component]
-    if step_size < 1:
-        scale = student_scale(random, dof, start.radii[source], len(old))
-    else:  # an independent draw owes nothing to z
+    u = uniform(random) if len(step.components) > 1 else 0.0
+    if step_size == 1:  # an independent draw owes nothing to z
         scale = student_scale(random, dof, 0.0, 0)
+        for i in range(len(new)):
+            new[i] = scale * normal(random)
+        return component
+    source = _component_of(start, dof, u)
+    old = start.noise[source]
+    scale = student_scale(random, dof, start.radii[source], len(old))
     for i in range(len(new)):
         new[i] = crank_nicolson(random, old[i], step_size, scale)
     return component

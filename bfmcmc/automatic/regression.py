@@ -10,28 +10,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..core.native.jit import entry
-from ..core.native.lanes import dot
-from ..core.native.structs import Indices, Matrix, Stack, Vector
 from .conditioning import MEAN_LOG_NORMAL, design_of
+from .derivatives import INTERACTION, KINDS, LOG_SCALE, MEAN, SHAPE, SHAPES, fill_derivatives
 from .moments import Gaussian, heights_of, plain_fit
-from .transport import (
-    FEATURES,
-    KNOTS,
-    Component,
-    Transport,
-    beyond_knee,
-    conditional,
-    curvature_of,
-    held_back,
-    inverse,
-    transport_of,
-)
+from .transport import FEATURES, Component, transport_of
 
-MEAN, INTERACTION, LOG_SCALE, SHAPE = range(4)  # the kinds of coefficient; each basis function of the shape is a kind
-_Z = KNOTS.clip(-3, 3)
-SHAPES = np.array([_Z, (_Z**2 - 1) / 2, (_Z**3 - 3 * _Z) / 6])  # Hermite polynomials, for the log slope at the knots
-KINDS = SHAPE + len(SHAPES)
 CONDITIONING_SPREAD = 2.5  # sd; the polynomial must hold beyond the points, or the fit could never learn of mass there
 EASING_PRIOR_SD = 0.3
 PRIOR_SD = 0.07  # of a coefficient that departs from the Gaussian; the prior's tails are heavy
@@ -85,77 +68,6 @@ def normalised(log_weights: np.ndarray) -> np.ndarray:
     return np.asarray(shifted - np.log(np.exp(shifted).sum()))
 
 
-@entry
-def _scores(
-    own: Transport,
-    points: Matrix,
-    tail: float,
-    white: Matrix,
-    units: Vector,
-    shapes: Stack,
-    terms: Indices,
-    out: Matrix,
-) -> None:
-    """Each row of `out` gets the fit's log-density, up to a constant, and then its derivative by each coefficient.
-
-    The coefficients are those of `terms`, then two easings for each conditioning variable, and last the tail. A term
-    is three indices: its derivative is a (kind, coordinate) factor, times a feature, times a whitened coordinate.
-    `white` whitens [1, coordinates], `units` are the Gaussian's conditional sd, and `shapes` is
-    (basis function, coordinate, the slopes and then the heights at the knots).
-    """
-    size = points.shape[1]
-    knots = len(KNOTS)
-    z = np.empty(size)
-    whitened = np.empty(size + 1)
-    factors = np.empty(KINDS * size)
-    by_feature = np.empty(len(own.features))
-    count = len(terms) // 3
-    for row in range(len(points)):
-        by_feature[:] = 0
-        log_jacobian = inverse(own, points[row], z)
-        radius = dot(z, z, size)
-        log_term = np.log1p(tail * radius) / tail
-        damping = (1 + size * tail) / (1 + tail * radius)
-        out[row, 0] = -0.5 * (1 + size * tail) * log_term - log_jacobian
-        for i in range(size):
-            _, scale, _ = conditional(own, i)
-            known = min(i, own.conditioning)
-            straight = dot(own.weights[i, 0], own.standard, i + 1)
-            straight += dot(own.curves[i], own.features, (known + 1) * (known + 2) // 2)
-            knot = int(min(max(z[i] - KNOTS[0], 0.0), knots - 1.0)) if np.isfinite(z[i]) else 0
-            offset = z[i] - KNOTS[knot]
-            curvature = curvature_of(own.slopes[i], knot, offset)
-            slope = own.slopes[i, knot] + curvature * offset
-            force = (damping * z[i] + curvature / slope) / slope
-            factors[MEAN * size + i] = force * units[i] / scale
-            factors[INTERACTION * size + i] = force
-            factors[LOG_SCALE * size + i] = force * (own.standard[1 + i] - straight) / scale - 1
-            for k in range(1, (known + 1) * (known + 2) // 2):
-                by_feature[k] += force * (own.curves[i, k] / scale + dot(own.weights[i, 1 + k], own.standard, i + 1))
-                by_feature[k] += factors[LOG_SCALE * size + i] * own.log_scales[i, k]
-            for k in range(len(shapes)):
-                slopes = shapes[k, i, :knots]
-                heights = shapes[k, i, knots:]
-                turn = (slopes[knot + 1] - slopes[knot]) * offset if knot < knots - 1 and offset > 0 else 0.0
-                rise = heights[knot] + offset * (slopes[knot] + turn / 2)
-                factors[(SHAPE + k) * size + i] = force * rise - (slopes[knot] + turn) / slope
-        for j in range(size + 1):
-            whitened[j] = dot(white[j], own.standard, j + 1)
-        out[row, 1 + count :] = 0
-        for variable in range(own.conditioning):
-            first = (variable + 1) * (variable + 2) // 2
-            total = by_feature[first] + 2 * held_back(own.features[first]) * by_feature[first + 1 + variable]
-            for other in range(own.conditioning):
-                if other != variable:
-                    product = (max(variable, other) + 1) * (max(variable, other) + 2) // 2 + 1 + min(variable, other)
-                    total += by_feature[product] * held_back(own.features[(other + 1) * (other + 2) // 2])
-            out[row, 1 + count + 2 * variable] = total * beyond_knee(-own.standard[1 + variable])
-            out[row, 2 + count + 2 * variable] = -total * beyond_knee(own.standard[1 + variable])
-        for k in range(count):
-            out[row, 1 + k] = factors[terms[3 * k]] * own.features[terms[3 * k + 1]] * whitened[terms[3 * k + 2]]
-        out[row, -1] = (log_term - damping * radius) / (2 * tail)
-
-
 @functools.lru_cache(maxsize=64)
 def _terms(size: int, form: FitForm) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which (kind, coordinate, feature, 1 + earlier coordinate) are fitted: as a mask, as a list, and their priors."""
@@ -177,7 +89,7 @@ def _terms(size: int, form: FitForm) -> tuple[np.ndarray, np.ndarray, np.ndarray
         np.where(is_gaussian, LINEAR_PRIOR_SD, PRIOR_SD * CONDITIONING_SPREAD**degrees),
         [EASING_PRIOR_SD] * 2 * conditioning + [PRIOR_SD],
     )
-    return used, np.column_stack([kinds * size + coordinates, features, earlier]).ravel(), priors
+    return used, np.column_stack([kinds * size + coordinates, features, earlier]).astype(np.uint32), priors
 
 
 def coefficients_of(size: int, form: FitForm = LEAST_FORM) -> int:
@@ -192,9 +104,10 @@ def with_room_for(size: int, form: FitForm, coefficients: float) -> FitForm:
 
 
 def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Weighted sums of products about the mean. They only steer a step, so single precision does, at half the cost."""
-    centred = np.subtract(rows, weights @ rows / weights.sum(), dtype=np.float32)
-    centred *= np.sqrt(weights + 1e-20).astype(np.float32)[:, None]
+    """Weighted sums of products about the mean."""
+    weights = weights.astype(rows.dtype)
+    centred = rows - weights @ rows / weights.sum()
+    centred *= np.sqrt(weights + 1e-20)[:, None]
     return (centred.T @ centred).astype(float)
 
 
@@ -203,17 +116,16 @@ class Regression:
 
     def __init__(self, gaussian: Gaussian, order: np.ndarray, form: FitForm) -> None:
         size = len(order)
-        conditioning = form.conditioning
         ordered = Gaussian(gaussian.centre[order], gaussian.factor[order])
-        self.base = plain_fit(
-            ordered, spreads=np.where(np.arange(size) < conditioning, CONDITIONING_SPREAD, 1)
-        )._replace(order=order)
-        self.conditioning = conditioning
+        spreads = np.where(np.arange(size) < form.conditioning, CONDITIONING_SPREAD, 1)
+        base = plain_fit(ordered, spreads=spreads)._replace(order=order)
+        self.base = base.padded(form.conditioning)
+        self.conditioning = form.conditioning
         self.form = form
-        self.units = np.exp(self.base.log_scales[:, 0])
+        self.units = np.exp(base.log_scales[:, 0])
         # Coefficients act on the Gaussian's own noise, so that collinear coordinates do no harm.
         self.white = np.eye(size + 1)
-        self.white[1:] = (self.white[1:] - self.base.weights[:, 0]) / self.units[:, None]
+        self.white[1:] = (self.white[1:] - base.weights[:, 0]) / self.units[:, None]
         self.used, self.terms, self.priors = _terms(size, form)
         self.coefficients = np.append(np.zeros(len(self.priors) - 1), LIGHTEST)
         self.fit = self._fit(self.coefficients)
@@ -224,32 +136,37 @@ class Regression:
         return float(1 / self.coefficients[-1])
 
     def _fit(self, coefficients: np.ndarray) -> Component:
+        base = self.base
         table = np.zeros(self.used.shape)
-        easing = np.zeros((len(FEATURES) - 1, 2))
-        count = len(self.terms) // 3
-        table[self.used] = coefficients[:count]
-        easing[: self.conditioning] = coefficients[count:-1].reshape(-1, 2)
+        table[self.used] = coefficients[: len(self.terms)]
+        easing = np.zeros(base.easing.shape)
+        easing[: self.conditioning] = coefficients[len(self.terms) : -1].reshape(-1, 2)
         means = self.units[:, None, None] * table[MEAN]
-        log_scales = table[LOG_SCALE, :, :, 0].copy()
         weights = np.concatenate([means[:, :1], table[INTERACTION]], axis=1) @ self.white
-        weights[:, 0] += self.base.weights[:, 0]
-        log_scales[:, 0] += self.base.log_scales[:, 0]
-        means[:, 0] = 0
+        means[:, 0] = 0  # the weights now hold that part, and the rest are curves
         slopes = np.exp(table[SHAPE:, :, 0, 0].T @ SHAPES)
-        return Component(
-            *self.base[:3], weights, means[:, :, 0], log_scales, slopes, heights_of(slopes), np.array(0.0), easing
+        return base._replace(
+            weights=base.weights + weights,
+            curves=means[:, :, 0],
+            log_scales=base.log_scales + table[LOG_SCALE, :, :, 0],
+            slopes=slopes,
+            heights=heights_of(slopes),
+            easing=easing,
         )
 
-    def _scored(self, fit: Component, tail: float, points: np.ndarray) -> np.ndarray:
+    def _scored(self, fit: Component, tail: float, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The fit's log-density, and its derivatives. Those only steer a step, so single precision does."""
         slopes = fit.slopes * SHAPES[:, None]
-        out = np.empty((len(points), 1 + len(self.priors)))
         shapes = np.concatenate([slopes, heights_of(slopes)], axis=2)
         transport = transport_of(fit)
         transport.conditioning = self.conditioning  # even while their coefficients are zero
-        _scores(transport, points, tail, self.white, self.units, shapes, self.terms, out)
-        if not np.isfinite(out.sum()):  # so far out that the fit cannot see it
-            out[~np.isfinite(out.sum(axis=1))] = np.append(UNSEEN, np.zeros(len(self.priors)))
-        return out
+        log_fit = np.empty(len(points))
+        derivatives = np.empty((len(points), len(self.priors)), np.float32)
+        fill_derivatives(transport, points, tail, self.white, self.units, shapes, self.terms, log_fit, derivatives)
+        is_unseen = ~np.isfinite(log_fit + derivatives @ np.ones(len(self.priors), np.float32))
+        log_fit[is_unseen] = UNSEEN
+        derivatives[is_unseen] = 0
+        return log_fit, derivatives
 
     def _least_squares(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Coefficients from the points' places alone. From the Gaussian, the steps would not find a thin ridge."""
@@ -281,9 +198,9 @@ class Regression:
 
         def judged(coefficients: np.ndarray, fit: Component | None = None) -> Trial:
             fit = fit or self._fit(coefficients)
-            scored = self._scored(fit, coefficients[-1], data.points)
-            log_g = normalised(scored[:, 0] + data.log_volumes)
-            return Trial(coefficients, fit, scored[:, 1:], log_g, float(p @ (log_p - log_g)))
+            log_fit, derivatives = self._scored(fit, coefficients[-1], data.points)
+            log_g = normalised(log_fit + data.log_volumes)
+            return Trial(coefficients, fit, derivatives, log_g, float(p @ (log_p - log_g)))
 
         best = judged(self.coefficients, self.fit)
         if self.conditioning and self.risk == np.inf:
@@ -316,7 +233,7 @@ class Regression:
         weights = np.maximum(np.maximum(p, g) * -np.expm1(-gaps) / gaps, g * LEAST_WEIGHT)
         effective = weights.sum() ** 2 / (weights @ weights)
         ridges = (2 * now.divergence + 1e-6) / effective / (now.coefficients**2 + self.priors**2)
-        gradient = (p - g) @ now.derivatives - ridges * now.coefficients
+        gradient = (p - g).astype(np.float32) @ now.derivatives - ridges * now.coefficients
 
         hessian = _scatter(now.derivatives, weights)
         information = hessian.diagonal() * (1 + 1e-5)  # more than its rounding, so that it stays definite

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .derivatives import KINDS
 from .moments import Gaussian, log_student, with_safe_tails
 from .regression import (
     CONDITIONING_SPREAD,
-    KINDS,
     LEAST_FORM,
     POINTS_PER_COEFFICIENT,
     Evaluations,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.native.jit import entry, inlined, vectorised
 from ..core.native.lanes import dot
-from ..core.native.structs import Indices, Matrix, Stack, Struct, Vector, allocate
+from ..core.native.structs import Indices, Matrix, Stack, Struct, Vector, allocate, private
 
 KNOTS = np.linspace(-3.5, 3.5, 8)  # one apart. A shape's slope is linear between them
 FEATURES = [1, 3, 6, 10]  # by number of conditioning variables: the terms of a quadratic in them
@@ -71,7 +71,8 @@ class Transport(Struct):
     easing: Matrix
     conditioning: int
     shaped: bool
-    scales: Vector  # each coordinate's, where no conditioning variable has a say
+    interacts: bool  # some conditioning variable changes how a coordinate leans on the others
+    scales: Vector  # each coordinate's, at the last point
     log_spread: float
     standard: Vector  # 1, then the standardised coordinates so far
     features: Vector
@@ -79,10 +80,12 @@ class Transport(Struct):
 
 def transport_of(fit: Component) -> Transport:
     size, features = fit.log_scales.shape
-    interactions = fit.conditioning and (fit.weights[:, 1:].any() or fit.curves.any() or fit.log_scales[:, 1:].any())
-    transport = Transport(**fit._asdict(), conditioning=fit.conditioning * interactions, shaped=(fit.slopes != 1).any())
+    interacts = fit.weights[:, 1:].any()
+    is_conditional = interacts or fit.curves.any() or fit.log_scales[:, 1:].any()
+    transport = Transport(**fit._asdict(), conditioning=fit.conditioning if is_conditional else 0)
+    transport.set(shaped=(fit.slopes != 1).any(), interacts=interacts)
     with np.errstate(over="ignore"):  # a scale that overflows makes its moves fail, which leaves the chain exact
-        transport.set(scales=np.exp(fit.log_scales[:, 0]), log_spread=np.log(fit.spread).sum())
+        transport.set(scales=private(np.exp(fit.log_scales[:, 0])), log_spread=np.log(fit.spread).sum())
     transport.set(standard=allocate(size + 1), features=allocate(features))
     transport.standard[0] = transport.features[0] = 1
     return transport
@@ -119,7 +122,7 @@ def add_variable(features: Vector, value: float, variable: int) -> None:
 
 
 @inlined
-def conditional(own: Transport, i: int) -> tuple[float, float, float]:
+def _conditional(own: Transport, i: int) -> tuple[float, float, float]:
     """The mean, the scale and the log scale of coordinate i, given those before it."""
     mean = dot(own.weights[i, 0], own.standard, i + 1)
     if own.conditioning == 0:
@@ -129,11 +132,12 @@ def conditional(own: Transport, i: int) -> tuple[float, float, float]:
     known = min(i, own.conditioning)
     count = (known + 1) * (known + 2) // 2
     interaction = 0.0
-    for k in range(count):
+    for k in range(count if own.interacts else 0):
         interaction += own.features[k] * dot(own.weights[i, 1 + k], own.standard, i + 1)
     mean += dot(own.curves[i], own.features, count)
     log_scale = dot(own.log_scales[i], own.features, count)
     scale = math.exp(log_scale)
+    own.scales[i] = scale
     return mean + scale * interaction, scale, log_scale  # scaled, so that its errors shrink into a funnel's neck
 
 
@@ -163,7 +167,7 @@ def forward(own: Transport, z: Vector, u: Vector) -> float:
             if (i + 1) % SLOPES_PER_LOG == 0:
                 total = total + math.log(product)
                 product = 1.0
-        mean, scale, log_scale = conditional(own, i)
+        mean, scale, log_scale = _conditional(own, i)
         own.standard[1 + i] = value = mean + scale * shape
         u[own.order[i]] = own.centre[i] + own.spread[i] * value
         total += log_scale
@@ -174,8 +178,9 @@ def forward(own: Transport, z: Vector, u: Vector) -> float:
 def inverse(own: Transport, u: Vector, z: Vector) -> float:
     """The inverse of `forward`. It too returns log |du / dz|."""
     total = own.log_spread
+    product = 1.0
     for i in range(len(z)):
-        mean, scale, log_scale = conditional(own, i)
+        mean, scale, log_scale = _conditional(own, i)
         own.standard[1 + i] = value = (u[own.order[i]] - own.centre[i]) / own.spread[i]
         z[i] = shape = (value - mean) / scale
         total += log_scale
@@ -188,8 +193,11 @@ def inverse(own: Transport, u: Vector, z: Vector) -> float:
             curvature = curvature_of(own.slopes[i], knot, rise)
             slope_there = math.sqrt(slope * slope + 2 * curvature * rise)
             z[i] = KNOTS[knot] + 2 * rise / (slope + slope_there)
-            total += math.log(slope_there)
-    return total
+            product *= slope_there
+            if (i + 1) % SLOPES_PER_LOG == 0:
+                total = total + math.log(product)
+                product = 1.0
+    return total + math.log(product)
 
 
 @entry

@@ -64,6 +64,14 @@ class Blockwise(SelfTuning):
     def calls_per_sweep(self, problem: Problem, tuning: Tuning) -> float:
         return sweep_calls(problem, tuning["repeats"])
 
+    def described(self, problem: Problem, tuning: Tuning) -> str:
+        text = (
+            f"Each sweep updated {len(problem.blocks):,} blocks of parameters in turn, mostly by a Bactrian "
+            "random walk (Yang and Rodríguez 2013)."
+        )
+        tuned = " Its scales were tuned in a warm-up, which was discarded, and were then fixed."
+        return text + tuned if problem.warmup else text
+
     def covariance(self, problem: Problem, tuning: Tuning, block: int) -> np.ndarray:
         """The squares of the spreads, since the walk's own covariance depends on the point."""
         start = sum(map(len, problem.blocks[:block]))

@@ -10,7 +10,7 @@ from ..core.chains.state import Tuning
 from .moments import Gaussian, lower_root
 from .moves import DOF, UNIFORM
 from .parameters import AutomaticParameters, fits_of
-from .state import AdaptationState
+from .state import AdaptationState, Source
 from .transport import Component, forward_all
 
 DRAWS = 500  # of a component, for its mean and covariance
@@ -33,6 +33,7 @@ def state_from(parameters: AutomaticParameters, tuning: Tuning, rng: np.random.G
     weights = np.exp([fit.log_weight for fit in fits])
     straight = [defensive] if defensive else fits  # a conditional fit's far tails may overflow, and have no moments
     state = AdaptationState(parameters, [_gaussian_of(fit, rng) for fit in straight], weights)
+    state.source = Source(int(tuning.get("source", Source.DRAWS)))
     state.fits = fits
     state.defensive = defensive
     state.dof = float(tuning["moves"][0, DOF])

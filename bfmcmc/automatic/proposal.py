@@ -14,6 +14,7 @@ from ..core.gaussian.tuning import WALK_SCALE
 from ..core.rules import Metropolis
 from ..core.supports import Support
 from . import moves, noisy, warmup
+from .description import for_a_paper
 from .earlier import can_be_reused
 from .lookahead import independent_proposals
 from .moments import Gaussian, plain_fit
@@ -109,6 +110,9 @@ class Automatic(SelfTuning):
         """That of the local jump."""
         factor = tuning["moves"][LOCAL.start + 1, moves.STEP_SIZE] * tuning["local_factor"]
         return factor @ factor.T
+
+    def described(self, problem: Problem, tuning: Tuning) -> str:
+        return for_a_paper(problem, tuning)
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"redraw": self.redraw}

@@ -7,6 +7,7 @@ enough effective draws for it. With several modes, each draw goes to the likelie
 `values` are (draw, free coordinate) in the user's units, and `points` are the same under the chart.
 """
 
+import enum
 import math
 
 import numpy as np
@@ -62,6 +63,14 @@ FOLDS = 3  # one stretch in this many
 LEAST_GAIN = 0.1  # in held-out log-likelihood a draw, for one more variable
 
 
+class Source(enum.IntEnum):
+    """What a fit was last made from. Run files hold these numbers."""
+
+    MODES = 0
+    VALUES = 1  # of the density, by importance sampling
+    DRAWS = 2
+
+
 def light_dof(size: int, conditioning: int) -> float:
     """The most degrees of freedom that a fit's base gets. A conditional fit is less sure of its tails."""
     return LIGHT_DOF + size if conditioning else FIRST_DOF + MOST_DOF_EACH * size
@@ -76,6 +85,7 @@ class AdaptationState:
         self.mixture_weights = mixture_weights / mixture_weights.sum()
         self.fits = [plain_fit(*pair) for pair in zip(gaussians, np.log(self.mixture_weights), strict=True)]
         self.dof = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free)
+        self.source = Source.MODES
         self.shift = np.inf  # how far the last refit moved, in log sd
         self.defensive: Component | None = None
         self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
@@ -118,6 +128,7 @@ class AdaptationState:
             "seams": transform.seams,
             "longest": self._longest_moves(),
             "local_factor": self.local.factor,
+            "source": np.array(self.source.value),
         }
         return stacked(self.components()) | own
 
@@ -147,6 +158,7 @@ class AdaptationState:
             return
         points = points[inside]
         values = values[inside]
+        self.source = Source.DRAWS
         self.spans = np.ptp(points, axis=0)
         if len(self.gaussians) > 1:
             self._learn_components(points, effective)

@@ -17,18 +17,18 @@ from ..core.chains.evaluator import Evaluator
 from ..core.chains.schedule import Schedule
 from ..core.chains.state import Fit
 from . import warnings
+from .description import in_brief
 from .earlier import state_from
 from .first_fit import SCALE_IN_SDS
 from .move_weights import MoveWeights
-from .moves import WEIGHT
-from .parameters import LOCAL, AutomaticParameters
+from .parameters import AutomaticParameters
 from .plan import Plan, whole_thinning
 from .probing import Probe
 from .ranges import ranges_at
 from .scales import find_scales, step_inside
 from .search import fit_to_density
-from .state import LIGHT_DOF, AdaptationState
-from .unconstraining import LOGARITHMIC, constrain_all, unconstrain_draws
+from .state import AdaptationState
+from .unconstraining import constrain_all, unconstrain_draws
 from .windows import THINNED_TIME, Mixing, Windows
 
 NOTABLE_MODE = 0.05  # of the mixture's weight
@@ -54,7 +54,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     evaluator = Evaluator(trial)
 
     step_inside(evaluator)
-    earlier = plan.earlier and state_from(AutomaticParameters.of(trial), plan.earlier, trial.rng)
+    earlier = state_from(AutomaticParameters.of(trial), plan.earlier, trial.rng) if plan.earlier else None
     if earlier:
         scales = SCALE_IN_SDS * np.linalg.norm(earlier.local.factor, axis=1)
         ranges = ranges_at(trial.point[evaluator.support.free])
@@ -63,7 +63,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
 
     allowance = int(PROBING_SHARE * schedule.left)
     probe = Probe(evaluator, allowance, ranges, plan.starts)
-    found = yield from fit_to_density(probe, scales, wanted, earlier or None)
+    found = yield from fit_to_density(probe, scales, wanted, earlier)
     schedule.spent += allowance - probe.calls_left
 
     state = found.state
@@ -86,8 +86,10 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
         findings += warnings.about_draws(state, evaluator, mixing.values)
 
     starts = _starts(evaluator, state, mixing.values, plan)
-    note = f"Warm-up fitted the proposal in {trial.target.calls:,} density calls: {_description(trial, state, thin)}."
-    return Fit(state.parameters.tuning() | {"paced": np.array(True)}, thin, [note], findings, starts)
+    tuning = state.parameters.tuning() | {"paced": np.array(True)}
+    note = f"Warm-up fitted the proposal in {trial.target.calls:,} density calls. "
+    note += in_brief(trial.problem, tuning, thin, state.is_ridge)
+    return Fit(tuning, thin, [note.rstrip()], findings, starts)
 
 
 def _starts(evaluator: Evaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
@@ -114,27 +116,3 @@ def _thinning(time: float, has_goal: bool, state: AdaptationState) -> float:
     if state.conditioning:
         return time / CONDITIONAL_TIME_KEPT
     return min(time / TIME_KEPT, LEAST_SLOW_THIN + time / SLOW_TIME_KEPT)
-
-
-def _description(trial: Engine, state: AdaptationState, thin: int) -> str:
-    support = trial.problem.constraints
-    free = support.free
-    transform = state.parameters.transform
-    limits = (transform.lower != support.lower[free]).sum() + (transform.upper != support.upper[free]).sum()
-    logged = (transform.kinds == LOGARITHMIC).sum()
-
-    parts = []
-    if len(state.fits) > 1:
-        parts.append(f"{len(state.fits)} {'components along a ridge' if state.is_ridge else 'modes'}")
-    if limits:
-        parts.append(f"{limits} limit{'s' if limits > 1 else ''} found from -inf")
-    if logged:
-        parts.append(f"{logged} of {len(free)} coordinates on a log or logit scale")
-    if state.conditioning:
-        parts.append(f"conditioned on coordinates {free[state.fits[0].order[: state.conditioning]].tolist()}")
-    if state.dof < LIGHT_DOF:
-        parts.append("heavy tails")
-    parts.append(f"{state.parameters.step.moves[: LOCAL.start, WEIGHT].sum():.0%} of moves global")
-    if thin > 1:
-        parts.append(f"{thin} sweeps a draw")
-    return ", ".join(parts)

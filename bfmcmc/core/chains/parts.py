@@ -155,6 +155,12 @@ class Proposal(Part):
         """The covariance of a block's jump: a matrix, or a vector of variances."""
         return np.ones(len(problem.blocks[block]))
 
+    def described(self, problem: Problem, tuning: Tuning) -> str:
+        """Some sentences for the user's paper."""
+        blocks = f", for {len(problem.blocks):,} blocks of parameters in turn" if len(problem.blocks) > 1 else ""
+        warmup = f" A warm-up of {problem.warmup:,} sweeps was discarded." if problem.warmup else ""
+        return f"Moves came from its {self.stored_name()} proposal{blocks}.{warmup}"
+
 
 @dataclasses.dataclass(frozen=True)
 class Rule(Part):

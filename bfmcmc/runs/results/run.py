@@ -19,7 +19,7 @@ from ...core.supports import Support
 from ...likelihoods import Coins, Simulator
 from ...likelihoods.simulable import Simulable
 from ..workers.scheduling import Placement
-from . import driving, exporting, storage, summaries
+from . import driving, exporting, paragraph, storage, summaries
 from .evidence.value import Evidence
 from .record import Record
 
@@ -58,6 +58,10 @@ class Run(Record):
     def summary(self) -> "pd.DataFrame":
         """Mean, sd, quantiles, MCSE, ESS, R-hat and tail checks. Each fault found is a `SamplingWarning`."""
         return summaries.summarise_and_warn(self)
+
+    def method_paragraph(self) -> str:
+        """A paragraph for your paper, which says what this run did and credits the methods that it used."""
+        return paragraph.method_paragraph(self)
 
     def evidence(
         self,

@@ -69,9 +69,10 @@ def _display(run: Record) -> tuple[str, "pd.DataFrame", list[str]]:
     chains, draws, dimension = run.draws.shape
     heading = (
         f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws, {run.rule}, {'exact' if run.exact else 'INEXACT'}: "
-        f"acceptance {run.acceptance_rate.mean():.3f}, loops {run.mean_loops.mean():.2f} on average "
-        f"and {run.max_loops.max()} at most"
+        f"{run.acceptance_rate.mean():.1%} of moves accepted"
     )
+    if run.rule.has_loops:
+        heading += f". A decision took {run.mean_loops.mean():.2f} loops on average, and {run.max_loops.max()} at most"
     table, found = _table_and_findings(run, SHOWN_PARAMETERS)
     notes = [*_notes(run), *(f"Warning: {worded(finding)}" for finding in found)]
     if dimension > SHOWN_PARAMETERS:

@@ -21,7 +21,7 @@ from ..core.chains.step import Step, centre_of, in_support, log_target
 from ..core.chains.target import wrapped
 from ..core.errors import Stuck
 from ..core.gaussian.crank_nicolson import crank_nicolson, log_student, student_scale
-from ..core.native.calls import copy
+from ..core.native.calls import copy, is_same
 from ..core.native.jit import inlined, internal, kernel
 from ..core.native.lanes import dot
 from ..core.native.random import normal, uniform
@@ -119,17 +119,9 @@ def _invert_components(step: AutomaticStep, point: Transported, log_jacobian: fl
         point.radii[component] = dot(noise, noise, len(noise))
 
 
-@inlined
-def _is_at(point: Transported, values: Vector) -> bool:
-    for i in range(len(values)):  # noqa: SIM110
-        if point.values[i] != values[i]:
-            return False
-    return True
-
-
 @internal
 def _locate(step: AutomaticStep, point: Transported, values: Vector) -> None:
-    if not _is_at(point, values):
+    if not is_same(values, point.values):
         copy(values, point.values)
         _invert_components(step, point, unconstrain(step.transform, values, point.unconstrained), np.int64(-1))
 
@@ -310,7 +302,7 @@ def _score(step: AutomaticStep) -> None:
 @inlined
 def draw_move(step: AutomaticStep) -> float:
     """Pick a move and draw y. Returns log(q(x | y) / q(y | x)), or -inf if y is refused whatever its density."""
-    if not _is_at(step.here, step.x):
+    if not is_same(step.x, step.here.values):
         step.here, step.there = step.there, step.here
         _locate(step, step.here, step.x)
         if step.learning and math.isfinite(step.here.radii[0] + step.there.radii[0]):

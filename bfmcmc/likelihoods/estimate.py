@@ -24,8 +24,8 @@ from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision, Step, log_target
 from ..core.chains.target import Target, ask
 from ..core.findings import Finding, Kind
-from ..core.native.calls import UserFunction, call, one_number, view_of
-from ..core.native.composing import adapter_for, data_for
+from ..core.native.calls import UserFunction, adapter_for, call, one_number, view_of
+from ..core.native.composing import data_for
 from ..core.native.jit import entry, kernel
 from ..core.native.structs import Vector
 from .variation import unvarying

@@ -20,9 +20,9 @@ import numpy as np
 from ..core.chains.intractable import Handling
 from ..core.chains.step import Step, place
 from ..core.chains.target import ask
-from ..core.native.calls import UserFunction, copy, one_number
+from ..core.native.calls import UserFunction, copy, is_same, one_number
 from ..core.native.composing import compiled_if_all
-from ..core.native.jit import inlined, internal
+from ..core.native.jit import internal
 from ..core.native.structs import Matrix, Vector
 from .logged import keep, recalled
 
@@ -51,21 +51,13 @@ def estimating_normaliser(log_f: Any) -> Any:
     return compiled_if_all([log_f], log_normaliser)
 
 
-@inlined
-def _is_same(one: Vector, other: Vector) -> bool:
-    for i in range(len(one)):  # noqa: SIM110
-        if one[i] != other[i]:
-            return False
-    return True
-
-
 @internal
 def _log_normaliser(own: Screened, step: Step, values: Vector) -> float:
     place(step, values)
     point = step.target.point
-    if not _is_same(point, own.screened[own.latest]):
+    if not is_same(point, own.screened[own.latest]):
         own.latest = 1 - own.latest
-    if not _is_same(point, own.screened[own.latest]):
+    if not is_same(point, own.screened[own.latest]):
         value = recalled(own, step.random, point)
         if math.isnan(value):
             value = ask(step.target, own.log_normaliser, point)

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.chains.intractable import Intractable
 from ..core.chains.problem import Problem
-from ..core.native.calls import compilable, is_compiled, one_number, unmasked
-from ..core.native.composing import compiled_if_all
+from ..core.native.calls import is_compiled, one_number, unmasked
+from ..core.native.composing import arguments_for, compiled_if_all
 from ..core.supports.integers import Lattice, is_between_walls, lattice_of, rounded_copy
 from .families import COLUMNS, log_density_by_table
 from .laws import Prior
@@ -59,22 +59,18 @@ class Wrapped:
 
     def __call__(self, x: np.ndarray, *rest: Any) -> Any:
         points = self.wrapping.lattice.rounded(x)
+        rest = arguments_for(self.function, rest)
         if x.ndim == 2:
             return self._of_rows(points, rest)
         log_factor = self.wrapping.log_factor(points)
         if log_factor == -math.inf:
             return log_factor
-        returned = self._inner(points, rest)
+        returned = self.function(points, *rest)
         if not log_factor:
             return returned
         if self.wrapping.has_outputs and isinstance(returned, tuple):
             return one_number(returned[0]) + log_factor, *returned[1:]
         return one_number(returned) + log_factor
-
-    def _inner(self, points: np.ndarray, rest: tuple[Any, ...]) -> Any:
-        if is_compiled(self.function):
-            rest = tuple(item if isinstance(item, np.random.Generator) else compilable(item) for item in rest)
-        return self.function(points, *rest)
 
     def _of_rows(self, points: np.ndarray, rest: tuple[Any, ...]) -> Any:
         log_factors = np.array([self.wrapping.log_factor(point) for point in points])
@@ -82,7 +78,7 @@ class Wrapped:
         if not allowed.any():
             return log_factors
         # The function sees no point that is ruled out, and still returns a row for each.
-        returned = self._inner(np.where(allowed[:, None], points, points[allowed.argmax()]), rest)
+        returned = self.function(np.where(allowed[:, None], points, points[allowed.argmax()]), *rest)
         first, *others = returned if isinstance(returned, tuple) else [returned]
         values = unmasked(first)
         if values.dtype.kind not in "fiub" or values.size != len(points):

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import note
-from ..native.calls import compilable, is_compiled, one_number, unmasked
+from ..native.calls import one_number, unmasked
+from ..native.composing import arguments_for
 from .intractable import Intractable
 
 MOST_ZERO_ESTIMATES = 5_000  # at one point; enough if 1 estimate in 500 is above zero
@@ -84,9 +85,7 @@ def around_density(density: Any, wrap: Callable[[Any], Any]) -> Any:
 
 
 def _called(function: Callable[..., Any], argument: np.ndarray, data: tuple[Any, ...]) -> Any:
-    """An estimate's generator comes first in `data`."""
-    if is_compiled(function):
-        data = tuple(item if isinstance(item, np.random.Generator) else compilable(item) for item in data)
+    data = arguments_for(function, data)
     try:
         return function(argument, *data)
     except Exception as error:

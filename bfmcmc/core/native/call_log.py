@@ -5,19 +5,17 @@ again with those values in place of the calls. A value is used only for the very
 function draws from the chain's generator, so the log also holds how far each call took that.
 """
 
-import functools
 import math
 import mmap
 import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from .calls import UserFunction, call, copy, view_of
+from .calls import UserFunction, adapter_for, call, copy, view_of
 from .jit import entry, inlined
 from .random import COUNT, SPARE, next_word
-from .structs import Indices, Matrix, Struct, Vector, Words, address_for, allocate
+from .structs import Indices, Matrix, Struct, Vector, Words, allocate
 
 CAPACITY = 2**20  # calls, which take 24 MB; any after those are made again
 WITNESS_STRIDE = 4  # the points of calls 1, 4, 16, ... are kept whole, to tell whether a density is still the same
@@ -123,11 +121,6 @@ def _logged_call(own: LoggedFunction, pointer: Any) -> float:
     return value
 
 
-@functools.cache
-def _logged_adapter() -> int:
-    return address_for(_logged_call, types.float64(LoggedFunction._numba_type_, types.CPointer(types.float64)))
-
-
 class Slot(NamedTuple):
     """A log's place in a file. All of a run's logs share one, since each mapped file counts as an open one."""
 
@@ -181,7 +174,7 @@ class CallLog:
         """The same function, with its calls logged. Only the calls whose `block` is negative serve as witnesses."""
         logged = LoggedFunction(given=True, shares_point=True, block=block, inner=function, log=self.memory)
         logged.generator = generator
-        logged.adapter = _logged_adapter()  # type: ignore[assignment]
+        logged.adapter = adapter_for(_logged_call, LoggedFunction)  # type: ignore[assignment]
         return logged
 
     @property

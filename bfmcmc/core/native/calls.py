@@ -56,6 +56,14 @@ def copy(source: Vector, destination: Vector) -> None:
 
 
 @inlined
+def is_same(one: Vector, other: Vector) -> bool:
+    for i in range(len(one)):  # noqa: SIM110
+        if one[i] != other[i]:
+            return False
+    return True
+
+
+@inlined
 def call(function: UserFunction, argument: Vector) -> float:
     function.size = len(argument)
     if function.shares_point:
@@ -233,13 +241,14 @@ def _call_python(function: UserFunction, _: Any) -> float:
 
 
 @functools.cache
-def _python_adapter() -> int:
-    return address_for(_call_python, SIGNATURE)
+def adapter_for(function: Any, kind: type[UserFunction]) -> int:
+    """Of a `UserFunction` of this kind that is ours: `function` takes that struct and a pointer to the point."""
+    return address_for(function, types.float64(kind._numba_type_, types.CPointer(types.float64)))
 
 
 def load_compiler() -> None:
     """The first use of any kernel makes numba import most of itself."""
-    _python_adapter()
+    adapter_for(_call_python, UserFunction)
 
 
 def _only_reads_point(compiled_adapter: Any) -> bool:
@@ -302,5 +311,7 @@ def bind(function: Any, form: Form, data: Any, rng: np.random.Generator, size: i
         bound._kept = compiled, values, stored
     else:
         bound._kept = _relay(bound, function, form, rng, () if data is None else (data,), report)
-        bound.set(adapter=_python_adapter(), context=ctypes.cast(bound._kept, ctypes.c_void_p).value)
+        bound.set(
+            adapter=adapter_for(_call_python, UserFunction), context=ctypes.cast(bound._kept, ctypes.c_void_p).value
+        )
     return bound

@@ -1,7 +1,6 @@
 """Build one function out of several of the user's, which is compiled if they all are."""
 
 import copy
-import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,7 +10,6 @@ from numba import types
 from numba.extending import overload
 
 from .calls import compilable, is_compiled
-from .structs import Struct, address_for
 
 
 def compiled_if_all(parts: Iterable[Any], function: Callable[..., Any]) -> Any:
@@ -23,10 +21,11 @@ def data_for(function: Any, data: Any) -> tuple[Any, ...]:
     return () if data is None else (compilable(data) if is_compiled(function) else data,)
 
 
-@functools.cache
-def adapter_for(function: Any, kind: type[Struct]) -> int:
-    """Of a `UserFunction` of this kind that is ours: `function` takes that struct and a pointer to the point."""
-    return address_for(function, types.float64(kind._numba_type_, types.CPointer(types.float64)))
+def arguments_for(function: Any, given: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The same, from what a wrapper was given after the point. A generator may stand before the data."""
+    if not is_compiled(function):
+        return given
+    return tuple(item if isinstance(item, np.random.Generator) else compilable(item) for item in given)
 
 
 def leading(returned: Any) -> Any:

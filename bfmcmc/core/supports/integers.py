@@ -38,9 +38,7 @@ class Lattice(NamedTuple):
             return points
         if points.ndim == 1:
             return rounded_copy(points, self.indices, self.least, self.most)
-        points = points.copy()
-        points[..., self.indices] = np.floor(points[..., self.indices] + 0.5).clip(self.least, self.most)
-        return points
+        return np.array([self.rounded(point) for point in points])
 
     def without_walls(self) -> "Lattice":
         return self._replace(walls=self.walls[:0], limits=self.limits[:0])

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 
 from ...core.arguments import show
+from ...core.chains.sharing import COUNTS
 from .job import ChainJob
 from .progress import Status
 
@@ -14,7 +15,6 @@ UNKNOWN_CALL_SECONDS = 10.0  # stands for the mean, until a few calls have retur
 FEW_CALLS = 3
 REMINDER = 10  # a call is reported again when it has run this many times as long
 MOST_REPORTS = 10
-OTHER_COUNTS = ("simulations", "flips")  # that an intractable target keeps
 
 
 class Pace:
@@ -41,8 +41,10 @@ class Pace:
             self.latest = (time.monotonic(), sweeps, sum(s.seconds for s in states))
             self.changes = self.changes + 1
             self.first = self.first or self.latest
-        others = {name: sum(int(state.likelihood.get(name, 0)) for state in states) for name in OTHER_COUNTS}
-        counts = ", ".join(filter(None, [remark, *(f"{n:,} {name}" for name, n in others.items() if n), calls]))
+        others = {name: sum(int(state.likelihood.get(name, 0)) for state in states) for name in COUNTS}
+        counts = ", ".join(
+            filter(None, [remark, *(f"{n:,} {name.replace('_', ' ')}" for name, n in others.items() if n), calls])
+        )
         if final_draws is None:
             return Status("sampling", counts)
         left = [job.sweeps_to(final_draws) for job in self.jobs]

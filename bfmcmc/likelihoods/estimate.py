@@ -17,8 +17,7 @@ import numpy as np
 
 from ..core import arguments
 from ..core.chains.engine import Engine
-from ..core.chains.intractable import Handling, Intractable
-from ..core.chains.outputs import MOST_ZERO_ESTIMATES
+from ..core.chains.intractable import MOST_ZERO_ESTIMATES, Handling, Intractable, Wrap
 from ..core.chains.problem import Problem
 from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision, Step, log_target
@@ -148,23 +147,17 @@ class Estimate(Intractable):
     def functions(self) -> list[Any]:
         return [self.log_estimate]
 
-    def with_estimate(self, wrap: Callable[[Any], Any]) -> Self:
+    def with_functions(self, wrap_density: Wrap, wrap_other: Wrap) -> Self:
+        return self.with_estimate(wrap_density)
+
+    def with_estimate(self, wrap: Wrap) -> Self:
         return dataclasses.replace(self, log_estimate=wrap(self.log_estimate))
 
-    def require_fitting(self, problem: Problem) -> None:
-        assert problem.model is not None
-        if problem.proposal.reads_density:
-            raise ValueError(
-                f"{type(problem.proposal).__name__} cannot be used with an Estimate: it is steered by the density, "
-                "so with a random one its moves could not be reversed. Name another proposal, or none"
-            )
-        if problem.model.block_log_density is not None:
-            raise ValueError(
-                "block_log_density cannot be used with an Estimate, which must be kept whole; leave it out"
-            )
+    def fresh_estimate(self, x: np.ndarray, rng: np.random.Generator, data: Any, remembered: Tuning) -> float:
+        return one_number(self.log_estimate(x, rng, *data_for(self.log_estimate, data)))
 
     def fingerprint(self, point: np.ndarray, rng: np.random.Generator, data: Any) -> list[float]:
-        return [one_number(self.log_estimate(point, rng, *data_for(self.log_estimate, data)))]
+        return [self.fresh_estimate(point, rng, data, {})]
 
     def handling(self, engine: Engine, rule: Decision, remembered: Tuning) -> Handling:
         return PseudoMarginal(decide=_decide, rule=rule, noise=float(remembered.get("noise", math.nan)))

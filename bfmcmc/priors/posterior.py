@@ -133,21 +133,7 @@ def as_sampled(given: dict[str, Any], problem: Problem, has_outputs: bool) -> di
         own = Wrapping(lattice, problem.prior, has_outputs and name == "log_density")
         wrap = own if name in DENSITIES else for_others
         if isinstance(value, Intractable):
-            wrapped[name] = _with_functions(value, wrap, for_others)
+            wrapped[name] = value.with_functions(wrap, for_others)
         elif name != "data" and callable(value):
             wrapped[name] = wrap(value)
     return wrapped
-
-
-def _with_functions(part: Any, wrap_density: Wrapping, wrap_other: Wrapping) -> Intractable:
-    """A part that is no dataclass of its functions says itself how they are replaced."""
-    if hasattr(part, "with_functions"):
-        return part.with_functions(wrap_density, wrap_other)
-    functions = part.functions()
-    held = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
-    changed = {
-        name: (wrap_density if name == "log_estimate" else wrap_other)(value)
-        for name, value in held.items()
-        if any(value is function for function in functions)
-    }
-    return dataclasses.replace(part, **changed)

@@ -140,11 +140,11 @@ def sample(
     if laws:
         initial = laws.in_order(initial)
         names = _names_of_prior(laws, names)
+        if isinstance(log_density, Simulable | Intractable) and getattr(log_density, "has_prior", False):
+            raise ValueError(f"the prior is given twice: this {type(log_density).__name__} has one of its own")
     if isinstance(log_density, Simulable):
         if vectorised:
             raise ValueError(f"{type(log_density).__name__} takes one point at a time, so leave vectorised out")
-        if laws and getattr(log_density, "has_prior", False):
-            raise ValueError(f"the prior is given twice: this {type(log_density).__name__} has one of its own")
         default, support, names = with_defaults(log_density, initial, support, names, proposal)
         initial = initial if laws else default  # the model's own may lie outside the prior
     given = {"block_log_density": block_log_density, "data": data, "target_coin": target_coin, "normaliser": normaliser}

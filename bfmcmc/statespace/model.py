@@ -9,8 +9,7 @@ import numpy as np
 
 from ..core import arguments
 from ..core.chains.engine import Engine
-from ..core.chains.intractable import Handling, Intractable
-from ..core.chains.problem import Problem
+from ..core.chains.intractable import Handling, Intractable, Wrap
 from ..core.chains.state import Report, Tuning
 from ..core.chains.step import Decision
 from ..core.native import calls
@@ -26,11 +25,6 @@ from .tuning import Tuner, first_count
 
 FEW_PARTICLES = 29  # for the fingerprint
 LONE_PARTICLES = 256  # for an estimate outside any chain, as at a start
-SHARPER = 50  # times the chain's particles, to look past the edge of its draws
-SHARPER_TRIES = 3
-NO_MASS = 4.5  # a fall in log-density; a normal law has it at 3 sd
-
-Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 @entry
@@ -74,7 +68,7 @@ class StateSpace(Intractable):
             arguments.function(step, "step"),
             arguments.function(log_observation, "log_observation"),
         )
-        self._has_own_prior = log_prior is not None
+        self.has_prior = log_prior is not None
         self.log_prior = _flat_prior if log_prior is None else arguments.function(log_prior, "log_prior")
         self.particles = None if particles is None else arguments.count(particles, "particles", 1)
         if (self.particles or 0) > MOST_COUNT:
@@ -91,7 +85,6 @@ class StateSpace(Intractable):
         return self._estimate(np.array(x, float, ndmin=1), self.particles or LONE_PARTICLES, rng, data)
 
     def fresh_estimate(self, x: np.ndarray, rng: np.random.Generator, data: Any, remembered: Tuning) -> float:
-        """For the evidence, which needs estimates of the law that a chain's have."""
         return self._estimate(x, int(remembered["particles"]), rng, data)
 
     def _estimate(self, x: np.ndarray, count: int, rng: np.random.Generator, data: Any) -> float:
@@ -106,7 +99,7 @@ class StateSpace(Intractable):
         return calls.one_number(self.log_prior(guarded(x), *self._data_of_prior(data)))
 
     def _data_of_prior(self, data: Any) -> tuple[Any, ...]:
-        return data_for(self.log_prior, data) if self._has_own_prior else ()
+        return data_for(self.log_prior, data) if self.has_prior else ()
 
     def lone_filter(self, data: Any) -> LoneFilter:
         """Its filter for use outside a chain."""
@@ -122,18 +115,6 @@ class StateSpace(Intractable):
         wrapped.log_prior = wrap_density(self.log_prior)
         return wrapped
 
-    def require_fitting(self, problem: Problem) -> None:
-        assert problem.model is not None
-        if problem.proposal.reads_density:
-            raise ValueError(
-                f"{type(problem.proposal).__name__} cannot be used with a StateSpace: it is steered by the density, "
-                "which is random here. Name another proposal, or none"
-            )
-        if problem.model.block_log_density is not None:
-            raise ValueError("block_log_density cannot be used with a StateSpace, whose filter must run whole")
-        if problem.prior and self._has_own_prior:
-            raise ValueError("the prior is given twice: leave out either sample's prior or StateSpace's log_prior")
-
     def fingerprint(self, point: np.ndarray, rng: np.random.Generator, data: Any) -> list[float]:
         """A filter that collapses never sees the later observations, so they are summed up apart."""
         prior = self.log_prior_at(point, data)
@@ -142,17 +123,9 @@ class StateSpace(Intractable):
         return [prior, gains[np.isfinite(gains)].sum(), summed, len(self.observed), self.particles or 0]
 
     def why_zero(self, point: np.ndarray, data: Any) -> str:
-        """What to tell the user of a start at which every estimate was zero."""
         if self.log_prior_at(point, data) == -math.inf:
             return f"log_prior is -inf at the start {arguments.show(point)}; start where it is finite"
         return self.lone_filter(data).collapse(point, self.particles or LONE_PARTICLES)
-
-    def has_mass_at(self, edge: np.ndarray, middle: np.ndarray, data: Any, remembered: Tuning) -> bool:
-        """For the check of a noisy edge. A filter is noisy wherever the model fits badly, so larger ones must tell."""
-        rng = np.random.default_rng(0)
-        count = min(SHARPER * int(remembered["particles"]), self.lone_filter(data).most_count)
-        there = max(self._estimate(edge, count, rng, data) for _ in range(SHARPER_TRIES))
-        return there > self._estimate(middle, count, rng, data) - NO_MASS
 
     def handling(self, engine: Engine, rule: Decision, remembered: Tuning) -> Handling:
         """It also gives the chain a density of its own, which knows the chain's seeds."""

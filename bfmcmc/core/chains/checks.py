@@ -10,12 +10,12 @@ from .. import arguments
 from ..findings import Finding, Kind
 from ..native.calls import HAS_FAULTY_BINOMIAL, is_compiled
 from .fingerprints import with_probes
+from .intractable import Intractable
 from .problem import Problem
 from .reach import Reach
 from .state import ChainState
 from .sweep import BLOCK_TOLERANCE
 
-MOST_ZERO_ESTIMATES = 5_000  # at the start; enough if 1 estimate in 500 is above zero
 REPEATS = 8  # calls at one point that measure a density's noise
 HARMLESS_NOISE = 0.1  # sd of the log-density; it changes the target by about half its square
 NOISE_RANGES = 5  # of the repeats; noise alone puts a value further off about once in 100,000 times
@@ -36,15 +36,15 @@ def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> 
     _warn_of_faulty_binomial(problem)
     if violation := problem.constraints.violation(point):
         raise ValueError(f"the start {arguments.show(point)} is outside the support: {violation}. Start inside it")
-    attempts = getattr(problem.model.log_density, "most_zero_estimates", MOST_ZERO_ESTIMATES)
-    for attempt in range(attempts if problem.model.is_estimated else 1):
+    given = problem.model.log_density
+    for attempt in range(given.most_zero_estimates if isinstance(given, Intractable) else 1):
         if (value := problem.model.at(point, seed=[seed, attempt])) != -np.inf:
             break
     if not np.isfinite(value):
         if is_compiled(problem.model.density) and np.isfinite(problem.model.at(point, beyond=0.5)):
             raise IndexError(f"log_density reads past the start's {len(point)} coordinate(s); give a longer start")
-        if hasattr(given := problem.model.log_density, "why_zero"):  # a kind of target that can say more
-            raise ValueError(given.why_zero(point, problem.model.data))
+        if isinstance(given, Intractable) and (reason := given.why_zero(point, problem.model.data)):
+            raise ValueError(reason)
         name = "log_estimate" if problem.model.is_estimated else "log_density"
         raise ValueError(f"{name} is {value} at the start {arguments.show(point)}; start where it is finite")
     return value

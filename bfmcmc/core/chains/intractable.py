@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     from .engine import Engine
     from .parts import Rule
     from .problem import Problem
+
+MOST_ZERO_ESTIMATES = 5_000  # at one point; enough if 1 estimate in 500 is above zero
+
+Wrap = Callable[[Any], Any]  # from a function of the user's to one that takes its place
 
 
 class Handling(Decision):
@@ -31,6 +36,8 @@ class Intractable:
     name: ClassVar[str]  # an error's text may read the fields of its `Handling` under this name
     # Its calls leave nothing behind but their values. So a log can replay them, and a chain can be put at any point.
     is_memoryless: ClassVar[bool] = False
+    most_zero_estimates: ClassVar[int] = MOST_ZERO_ESTIMATES  # at a start, if it stands in the density's place
+    has_prior = False  # of its own, so that `sample` must be given none
 
     def functions(self) -> list[Any]:
         """The user's functions that it calls."""
@@ -40,12 +47,24 @@ class Intractable:
         """Why this rule, or this kind of rule, cannot be used with it."""
         return None
 
-    def require_fitting(self, problem: Problem) -> None:
-        """Refuse a proposal or a model that it cannot be combined with."""
+    def with_functions(self, wrap_density: Wrap, wrap_other: Wrap) -> Intractable:
+        """Itself, with each of its functions wrapped. The one that holds the prior gets `wrap_density`."""
+        own: Any = self  # by default a dataclass, none of whose functions holds the prior
+        held = {field.name: getattr(own, field.name) for field in dataclasses.fields(own)}
+        functions = {name: value for name, value in held.items() if any(value is f for f in self.functions())}
+        return dataclasses.replace(own, **{name: wrap_other(function) for name, function in functions.items()})
 
-    def with_estimate(self, wrap: Callable[[Any], Any]) -> Intractable:
+    def with_estimate(self, wrap: Wrap) -> Intractable:
         """Itself, with the function that stands in the density's place wrapped, as `derived` needs."""
         raise TypeError(f"derived cannot be used with {type(self).__name__}, which has no function to return them")
+
+    def fresh_estimate(self, x: np.ndarray, rng: np.random.Generator, data: Any, remembered: Tuning) -> float:
+        """If it stands in the density's place: a log-estimate of the same law as the chain's that `remembered` this."""
+        raise NotImplementedError
+
+    def why_zero(self, point: np.ndarray, data: Any) -> str | None:
+        """What to tell the user of a start at which every estimate was zero, if it knows more than that."""
+        return None
 
     def fingerprint(self, point: np.ndarray, rng: np.random.Generator, data: Any) -> list[float]:
         """What its functions return for these random numbers, by which a saved run knows them again."""

@@ -10,9 +10,8 @@ import numpy as np
 from ..errors import note
 from ..native.calls import one_number, unmasked
 from ..native.composing import arguments_for
-from .intractable import Intractable
+from .intractable import MOST_ZERO_ESTIMATES, Intractable
 
-MOST_ZERO_ESTIMATES = 5_000  # at one point; enough if 1 estimate in 500 is above zero
 ROW_TOLERANCE = 1e-3  # relative; far above rounding, even a solver's
 
 Value = tuple[float, np.ndarray | None]  # the log-density and, where it is finite, the derived quantities in a row

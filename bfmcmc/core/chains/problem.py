@@ -157,8 +157,8 @@ def define_problem(
         loop_cap=arguments.loop_cap(loop_cap),
         prior=prior,
     )
-    for part in model.intractable:
-        part.require_fitting(problem)
+    if model.is_estimated:
+        _require_fit_for_estimate(model, proposal)
     _require_fitting_rule(problem)
     return problem
 
@@ -226,6 +226,17 @@ def _free_blocks(blocks: list[np.ndarray], support: Constraints, model: Model, p
             "leave it out"
         )
     return [block for block in blocks if len(block)]
+
+
+def _require_fit_for_estimate(model: Model, proposal: Proposal) -> None:
+    kind = type(model.log_density).__name__
+    if proposal.reads_density:
+        raise ValueError(
+            f"{type(proposal).__name__} cannot be used with {kind}: it is steered by the density, so with a random "
+            "one its moves could not be reversed. Name another proposal, or none"
+        )
+    if model.block_log_density is not None:
+        raise ValueError(f"block_log_density cannot be used with {kind}, which must be kept whole; leave it out")
 
 
 def _misfit(rule: Rule | type[Rule], problem: Problem) -> str | None:

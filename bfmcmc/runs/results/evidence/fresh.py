@@ -1,8 +1,7 @@
 """The target at new points, here or in workers. The values do not depend on where they are computed.
 
-An estimate gets new random numbers at each point. A kind of estimate whose law depends on what warm-up chose defines
-`fresh_estimate(point, rng, data, remembered)`, where `remembered` is a chain's `state.likelihood`. The chains take
-turns in that, so each is matched by estimates of its own law.
+An estimate gets new random numbers at each point. Its law may depend on what a chain's warm-up chose, so the chains
+take turns, and each is matched by estimates of its own law.
 """
 
 import contextlib
@@ -37,11 +36,11 @@ class Request(NamedTuple):
 def _value(problem: Problem, batch: Request, row: int) -> float:
     model: Any = problem.model
     seed = int(batch.seeds[row])
-    if hasattr(model.log_density, "fresh_estimate"):
+    if model.is_estimated:
         remembered = batch.remembered[seed % len(batch.remembered)]
         rng = np.random.default_rng(seed)
         return model.log_density.fresh_estimate(batch.points[row].copy(), rng, model.data, remembered)
-    return model.at(batch.points[row], seed=seed)
+    return model.at(batch.points[row])
 
 
 def _values(shipment: Shipment, batch: Request) -> np.ndarray:

@@ -4,6 +4,9 @@ It is the law of the automatic proposal's independent move: Student's t noise, o
 the constraining transform. `values` are (point, free coordinate) in the user's units.
 """
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 import numpy as np
 
 from ..core.chains.state import Tuning
@@ -15,25 +18,38 @@ from .transport import forward_all, inverse_all
 from .unconstraining import constrain_all, transform_of, unconstrain_all
 
 
-class Mixture:
-    """`tuning` is a chain's under `Automatic`. `dof` replaces the noise's degrees of freedom."""
+def draw_from_students(
+    log_weights: np.ndarray,
+    maps: Sequence[Callable[..., np.ndarray]],
+    shape: tuple[int, int],
+    dof: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(point, coordinate): round Student's t noise, with each row put through one of the `maps`."""
+    points = rng.standard_normal(shape) / np.sqrt(rng.chisquare(dof, (shape[0], 1)) / dof)
+    weights = np.exp(log_weights)
+    owners = rng.choice(len(maps), shape[0], p=weights / weights.sum())
+    for number, forward in enumerate(maps):
+        points[owners == number] = forward(points[owners == number])
+    return points
 
-    def __init__(self, support: Constraints, tuning: Tuning, dof: float | None = None) -> None:
+
+class Mixture:
+    """`tuning` is a chain's under `Automatic`."""
+
+    def __init__(self, support: Constraints, tuning: Tuning) -> None:
         self.fits = fits_of(tuning)
-        self.dof = float(tuning["moves"][0, DOF]) if dof is None else dof
+        self.dof = float(tuning["moves"][0, DOF])
         self.transform, _ = transform_of(support, straight_walls(support))
         chart = {name: tuning[name] for name in ("kinds", "seams", "lower", "upper") if name in tuning}
         self.transform.set(**chart)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws. Some may lie outside the support, and one that has no place at all is a row of NaN."""
-        size = len(self.fits[0].order)
-        noise = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(self.dof, (count, 1)) / self.dof)
-        weights = np.exp([fit.log_weight for fit in self.fits])
-        owners = rng.choice(len(self.fits), count, p=weights / weights.sum())
-        points = np.empty((count, size))
-        for number, fit in enumerate(self.fits):
-            points[owners == number] = forward_all(fit, noise[owners == number])
+        log_weights = np.array([fit.log_weight for fit in self.fits])
+        maps = [partial(forward_all, fit) for fit in self.fits]
+        shape = count, len(self.fits[0].order)
+        points = draw_from_students(log_weights, maps, shape, self.dof, rng)
         values, log_jacobians = constrain_all(self.transform, points)
         values[~np.isfinite(log_jacobians)] = np.nan
         return values

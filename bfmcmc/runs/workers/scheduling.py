@@ -52,6 +52,18 @@ class Placement:
     def in_processes(self) -> bool:
         return (self.processes or 1) > 1
 
+    @contextlib.contextmanager
+    def pool(self, jobs: list[ChainJob]) -> Iterator[remote.Pool | None]:
+        """The workers for these chains, or None if they run in this process."""
+        if self.client is not None:
+            with cluster.connected(self.client) as live:
+                yield cluster.ClusterPool(live, jobs[0].problem)
+        elif self.processes and self.in_processes:
+            with processes.pool_for(jobs, self.processes) as pool:
+                yield pool
+        else:
+            yield None
+
 
 class Work(Protocol):
     """Chains that run in one round or several."""
@@ -96,19 +108,17 @@ def _on_pool(pool: remote.Pool, least_seconds: float, jobs: list[ChainJob], repo
 @contextlib.contextmanager
 def _runner(jobs: list[ChainJob], placement: Placement) -> Iterator[Runner]:
     problem = jobs[0].problem
-    functions = jobs[0].problem.functions()
-    if placement.client is not None:
-        with cluster.connected(placement.client) as live:
-            yield functools.partial(_on_pool, cluster.ClusterPool(live, problem), CLUSTER_CALL_SECONDS)
-    elif placement.processes and placement.in_processes:
-        with processes.pool_for(jobs, placement.processes) as pool:
-            yield functools.partial(_on_pool, pool, PROCESS_CALL_SECONDS)
-    elif problem.outputs.vectorised and (placement.threads or 1) == 1 and not must_take_turns(functions):
-        yield _in_step
-    else:
-        # Plain Python gains nothing from threads, and may not be safe on them.
-        threads = placement.threads or (core_count() if all(map(is_compiled, functions)) else 1)
-        yield lambda own, report: run_in_turns([job.slices for job in own if not job.finished], threads, report)
+    functions = problem.functions()
+    with placement.pool(jobs) as pool:
+        if pool:
+            seconds = PROCESS_CALL_SECONDS if placement.in_processes else CLUSTER_CALL_SECONDS
+            yield functools.partial(_on_pool, pool, seconds)
+        elif problem.outputs.vectorised and (placement.threads or 1) == 1 and not must_take_turns(functions):
+            yield _in_step
+        else:
+            # Plain Python gains nothing from threads, and may not be safe on them.
+            threads = placement.threads or (core_count() if all(map(is_compiled, functions)) else 1)
+            yield lambda own, report: run_in_turns([job.slices for job in own if not job.finished], threads, report)
 
 
 def _share_warm_up(jobs: list[ChainJob], run: Runner, report: Callable[[], None]) -> None:

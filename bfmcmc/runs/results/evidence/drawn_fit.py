@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from ....automatic.mixture import draw_from_students
+from ....automatic.moments import log_student
 from ....core.supports import Constraints
 
 PLAIN, OPENED, NORMALISED = range(3)  # the map: none; bounds taken away; and then quantiles matched to a normal law's
@@ -116,16 +118,15 @@ class Student(NamedTuple):
     centre: np.ndarray
     factor: np.ndarray  # lower triangular
 
-    def squared_distances(self, points: np.ndarray) -> np.ndarray:
-        standard = linalg.solve_triangular(self.factor, (points - self.centre).T, lower=True, check_finite=False)
-        return (standard**2).sum(axis=0)
+    def forward(self, noise: np.ndarray) -> np.ndarray:
+        return self.centre + noise @ self.factor.T
 
-    def log_density(self, squares: np.ndarray, dof: float) -> np.ndarray:
+    def noise_at(self, points: np.ndarray) -> np.ndarray:
+        return linalg.solve_triangular(self.factor, (points - self.centre).T, lower=True, check_finite=False).T
+
+    def log_density(self, noise: np.ndarray, dof: float) -> np.ndarray:
         """With its weight."""
-        size = len(self.centre)
-        constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(dof * math.pi)
-        constant += self.log_weight - np.log(np.diag(self.factor)).sum()
-        return constant - (dof + size) / 2 * np.log1p(squares / dof)
+        return self.log_weight + log_student(noise, dof) - np.log(np.diag(self.factor)).sum()
 
 
 def _first_shares(points: np.ndarray, components: int, rng: np.random.Generator) -> np.ndarray:
@@ -149,10 +150,10 @@ def _by_em(points: np.ndarray, settings: Settings, rng: np.random.Generator) -> 
             scatter = (weights * (points - centre).T) @ (points - centre) / weights.sum()
             scatter = (1 - settings.pull) * scatter + np.diag(settings.pull * np.diag(scatter) + FLOOR)
             students.append(Student(math.log(count / counts[is_kept].sum()), centre, np.linalg.cholesky(scatter)))
-        squares = np.array([student.squared_distances(points) for student in students])
-        levels = [student.log_density(own, settings.dof) for student, own in zip(students, squares, strict=True)]
+        noises = np.array([student.noise_at(points) for student in students])
+        levels = [student.log_density(own, settings.dof) for student, own in zip(students, noises, strict=True)]
         shares = special.softmax(levels, axis=0)
-        trust = (settings.dof + size) / (settings.dof + squares)
+        trust = (settings.dof + size) / (settings.dof + (noises**2).sum(axis=2))
     return students
 
 
@@ -171,18 +172,16 @@ class DrawnFit:
         return pairs[:, 0].T, pairs[:, 1].sum(axis=0)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        owners = rng.choice(len(self.students), count, p=special.softmax([own.log_weight for own in self.students]))
-        points = rng.standard_normal((count, len(self.margins)))
-        points /= np.sqrt(rng.chisquare(self.dof, (count, 1)) / self.dof)
-        for number, student in enumerate(self.students):
-            points[owners == number] = student.centre + points[owners == number] @ student.factor.T
+        log_weights = np.array([own.log_weight for own in self.students])
+        maps = [own.forward for own in self.students]
+        points = draw_from_students(log_weights, maps, (count, len(self.margins)), self.dof, rng)
         with np.errstate(all="ignore"):
             return np.column_stack([margin.backward(own) for margin, own in zip(self.margins, points.T, strict=True)])
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             points, log_slopes = self._mapped(values)
-            levels = [own.log_density(own.squared_distances(points), self.dof) for own in self.students]
+            levels = [own.log_density(own.noise_at(points), self.dof) for own in self.students]
             total = np.logaddexp.reduce(levels) + log_slopes
         return np.where(np.isfinite(total), total, -np.inf)
 

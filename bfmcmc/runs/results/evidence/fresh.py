@@ -14,17 +14,16 @@ import numpy as np
 
 from ....core.chains.checks import require_same_density
 from ....core.chains.failures import may_pass_over
+from ....core.chains.foresight import Answer
 from ....core.chains.problem import Problem
 from ....core.chains.state import ChainState
-from ....core.native.composing import data_for
-from ...workers import cluster, processes
+from ...workers.batches import CLUSTER_LANES, answers
 from ...workers.job import ChainJob
 from ...workers.remote import Pool, Shipment
 from ...workers.scheduling import Placement
 
 TASK_SECONDS = 0.5  # between two looks at the progress
 MOST_ROWS = 1_000  # of a task, and so of one call of a vectorised density
-DASK_LANES = 32
 
 
 class Request(NamedTuple):
@@ -33,33 +32,26 @@ class Request(NamedTuple):
     remembered: list[Any]  # by each chain's likelihood
 
 
-def _value(problem: Problem, batch: Request, row: int) -> float:
-    model: Any = problem.model
-    seed = int(batch.seeds[row])
-    if model.is_estimated:
+def _estimates(model: Any, batch: Request) -> Iterator[Answer]:
+    for point, seed in zip(batch.points, batch.seeds.tolist(), strict=True):
         remembered = batch.remembered[seed % len(batch.remembered)]
         rng = np.random.default_rng(seed)
-        return model.log_density.fresh_estimate(batch.points[row].copy(), rng, model.data, remembered)
-    return model.at(batch.points[row])
+        try:
+            yield model.log_density.fresh_estimate(point.copy(), rng, model.data, remembered), None
+        except Exception as error:
+            yield error
 
 
 def _values(shipment: Shipment, batch: Request) -> np.ndarray:
     """NaN where the function failed."""
-    problem = shipment.problem
-    model: Any = problem.model
-    values = np.full(len(batch.points), math.nan)
-    with np.errstate(all="ignore"):
-        if problem.outputs.vectorised and len(values):
-            with contextlib.suppress(Exception):  # one row at a time then tells whose it is
-                rows = model.log_density.of_rows(batch.points.copy(), *data_for(model.log_density, model.data))
-                return np.array([value for value, _ in rows])
-        for row in range(len(values)):
-            try:
-                values[row] = _value(problem, batch, row)
-            except Exception as error:
-                if not may_pass_over(error):
-                    raise
-    return values
+    model: Any = shipment.problem.model
+    values = []
+    with np.errstate(all="ignore"), shipment.problem.turn():
+        for answer in _estimates(model, batch) if model.is_estimated else answers(model, batch.points):
+            if isinstance(answer, Exception) and not may_pass_over(answer):
+                raise answer
+            values.append(math.nan if isinstance(answer, BaseException) else answer[0])
+    return np.array(values)
 
 
 def _same_density(shipment: Shipment, state: ChainState) -> None:
@@ -86,7 +78,7 @@ class Fresh:
         seeds = rng.integers(2**62, size=len(points))
         levels = np.full(len(points), -np.inf)
         waiting = np.flatnonzero([np.isfinite(point).all() and not support.violation(point) for point in points])
-        lanes = (self.pool.lanes or DASK_LANES) if self.pool else 1
+        lanes = (self.pool.lanes or CLUSTER_LANES) if self.pool else 1
         while len(waiting):
             rows, waiting = np.split(waiting, [lanes * self.rows])
             started = time.monotonic()
@@ -103,19 +95,12 @@ class Fresh:
     def _of(self, batches: list[Request]) -> np.ndarray:
         if self.pool:
             return np.concatenate(self.pool.wait([self.pool.call(_values, batch) for batch in batches], np.zeros(1)))
-        with self.problem.turn():
-            return _values(Shipment(self.problem), batches[0])
+        return _values(Shipment(self.problem), batches[0])
 
 
 @contextlib.contextmanager
 def placed(problem: Problem, states: list[ChainState], placement: Placement) -> Iterator[Fresh]:
-    if placement.client is not None:
-        with cluster.connected(placement.client) as live:
-            yield Fresh(problem, states, cluster.ClusterPool(live, problem))
-    elif placement.processes and placement.in_processes:
-        # A pool has a process for each chain, so it is shown as many that have nothing left to do.
-        idle = [ChainJob(problem, states[0], 0, problem.empty_trace(0)) for _ in range(placement.processes)]
-        with processes.pool_for(idle, placement.processes) as pool:
-            yield Fresh(problem, states, pool)
-    else:
-        yield Fresh(problem, states, None)
+    # A pool has a process for each chain, so it is shown as many that have nothing left to do.
+    idle = [ChainJob(problem, states[0], 0, problem.empty_trace(0)) for _ in range(placement.processes or 1)]
+    with placement.pool(idle) as pool:
+        yield Fresh(problem, states, pool)

@@ -85,14 +85,14 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     if len(mixing.values):
         findings += warnings.about_draws(state, evaluator, mixing.values)
 
-    starts = _starts(evaluator, state, mixing.values, plan)
+    starts = other_starts(evaluator, state, mixing.values, plan)
     tuning = state.parameters.tuning() | {"paced": np.array(True)}
     note = f"Warm-up fitted the proposal in {trial.target.calls:,} density calls. "
     note += in_brief(trial.problem, tuning, thin, state.is_ridge)
     return Fit(tuning, thin, [note.rstrip()], findings, starts)
 
 
-def _starts(evaluator: Evaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
+def other_starts(evaluator: Evaluator, state: AdaptationState, values: np.ndarray, plan: Plan) -> np.ndarray | None:
     """For the other chains: rough draws, spread over the modes. One goes to any mode that they lack, for R-hat."""
     others = 0 if plan.starts is None else len(plan.starts) - 1
     if not others or not len(values):

@@ -29,6 +29,7 @@ from ..proposals import Automatic, Blockwise, Proposal
 from .earlier import following, last_draws, own_support
 from .results import verdicts
 from .results.checkpoint import Checkpoint, stored_seed
+from .results.diagnostics.density import probed_state
 from .results.driving import KeptIfStopped, advance
 from .results.record import Record
 from .results.run import Run, run_class
@@ -188,7 +189,9 @@ def sample(
     run = advance(start, problem, goal or draws, placement, progress, checkpoint=saver)
     with KeptIfStopped(lambda: run):  # the checks call the density, and a warning may be an error
         warner.warn(goal.findings(names) if goal else [])
-        warner.warn(verdicts.at_a_glance(run) if proposal.warns_unasked else verdicts.of_warm_up(run.states))
+        found = verdicts.at_a_glance(run) if proposal.warns_unasked else verdicts.of_warm_up(run.states)
+        run.states[0] = probed_state(run)
+        warner.warn(found)
     return run
 
 

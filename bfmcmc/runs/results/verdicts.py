@@ -54,10 +54,7 @@ def in_full(run: Record, rows: Sequence[Row]) -> list[Finding]:
 
 
 def at_a_glance(run: Record) -> list[Finding]:
-    """As `in_full`, but only the parameters that look poor get a full row, and only their first fault is named.
-
-    The first chain's state takes the calls of the density that this makes, and what they found.
-    """
+    """As `in_full`, but only the parameters that look poor get a full row, and only their first fault is named."""
     varying = _varying(run)
     if run.draws.shape[1] < 2 * ROUGH_BATCHES:
         return of_warm_up(run.states)
@@ -65,7 +62,6 @@ def at_a_glance(run: Record) -> list[Finding]:
     suspects = _suspects(run, rows)
     for index in suspects:
         rows[index] = estimate(run.draws[:, :, index], whole=run.problem.constraints.integer[index])
-    density.keep_in_states(run)
     by_name = {run.names[index]: rows[index] for index in suspects}
     return [*_causes(run, rows), *convergence(by_name, len(run.states), len(varying), run.goal)[:1]]
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....core.chains.checks import HARMLESS_NOISE
+from ....core.chains.state import ChainState
 from ....core.findings import PROBED, Finding, Kind
 from ..estimates import ROUGH_BATCHES, rough_rows
 from ..record import Record
@@ -151,9 +152,11 @@ def calls_made(run: Record) -> int:
     return _found[run][1] if run in _found else 0
 
 
-def keep_in_states(run: Record) -> None:
-    """So that the calls are counted, and a run file holds what they found."""
-    found, calls = _probed(run)
+def probed_state(run: Record) -> ChainState:
+    """The first chain's, with the calls that were made and what they found, so that a run file can hold them."""
     state = run.states[0]
+    if run not in _found:
+        return state
+    found, calls = _found[run]
     kept = (*(finding for finding in state.warnings if finding.kind not in PROBED), *found)
-    run.states[0] = dataclasses.replace(state, warnings=kept, density_calls=state.density_calls + calls)
+    return dataclasses.replace(state, warnings=kept, density_calls=state.density_calls + calls)

@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sampler_cases import agrees, assert_same_run
-from scipy import special
+from scipy import special, stats
 
 import bfmcmc as bf
 from bfmcmc.core.native.call_log import CallLog
 
-MANUAL = Path(__file__).parents[2] / "docs" / "intractable.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "choosing.md"
 SEEN = np.array([0.4, 1.1])
 WIDE = bf.Box(-8, 8)
+WALK = {"proposal": bf.RandomWalk(3.0), "warmup": 0}  # spares a warm-up where the feature does not lie in it
 
 
 def normal(x):
@@ -29,7 +30,7 @@ def two_modes(x):
 
 
 def target(kind, log_target, extra=None, heard=lambda: None):
-    """Arguments whose posterior is `log_target`. `heard` is called in the function that would be slow."""
+    """Arguments whose target is `log_target`. `heard` is called in the function that would be slow."""
 
     def returning(log_density):
         def with_extra(x, *rng):
@@ -37,6 +38,17 @@ def target(kind, log_target, extra=None, heard=lambda: None):
             return value, extra(x, value)
 
         return with_extra if extra else log_density
+
+    def density(x):
+        heard()
+        return log_target(x)
+
+    def start(x, n, rng):
+        heard()
+        return rng.normal(0, 1, n)
+
+    def log_observation(x, states, y, t):  # its mean over the states is 1
+        return y * states - y**2 / 2
 
     def estimate(x, rng):
         heard()
@@ -61,6 +73,11 @@ def target(kind, log_target, extra=None, heard=lambda: None):
         heard()
         return rng.random() < math.exp(-0.3 * math.sin(x[0]) ** 2)
 
+    if kind == "a density":
+        return {"log_density": returning(density)}
+    if kind == "StateSpace":
+        model = bf.StateSpace([0.5], start, lambda x, states, t, rng: states, log_observation, returning(log_target), 4)
+        return {"log_density": model}
     if kind == "Estimate":
         return {"log_density": bf.Estimate(returning(estimate))}
     if kind == "Truncated":
@@ -141,7 +158,9 @@ def watches_its_calls(kind, monkeypatch, **_):
     assert np.mean(running[-100:]) == 1
 
 
-def survives_a_kill(kind, tmp_path, **_):
+def repeats_after_a_kill(kind, tmp_path):
+    """The share of a run's calls that it makes after a kill halfway, which is in warm-up."""
+
     def run_counting(stop_at=None, **given):
         calls = itertools.count(1)
 
@@ -157,13 +176,42 @@ def survives_a_kill(kind, tmp_path, **_):
     assert not bf.partial_run().states[0].warmed_up
     resumed, again = run_counting(checkpoint=tmp_path / "run")
     assert_same_run(resumed, whole)
-    assert again < 0.75 * total
+    return again / total
+
+
+def survives_a_kill(kind, tmp_path, **_):
+    assert repeats_after_a_kill(kind, tmp_path) < 0.75
 
 
 def starts_from_a_run(kind, **_):
     """The new target has a mode that the earlier one lacked."""
     earlier = sample(target(kind, lambda x: normal(2 * (x - 4))), 4.0, support=WIDE, draws=50)
     assert agrees(sample(target(kind, two_modes), earlier, draws=800).draws < 0, 0.75)
+
+
+def takes_a_prior(kind, **_):
+    arguments = target(kind, lambda x: 0 * x[0])
+    mean = 1.0
+    if kind == "StateSpace":  # neither model may have a prior of its own too
+        arguments["log_density"] = bf.StateSpace([0.5], *arguments["log_density"].process, particles=4)
+    if kind == "Truncated":
+        arguments["log_density"] = bf.Truncated(
+            SEEN, lambda x, seen: -x[0] * seen, lambda x, rows, rng: rng.exponential(1 / x[0], len(rows)), bf.Box(0.2)
+        )
+        mean = (2 + len(SEEN)) / (2 + np.sum(SEEN - 0.2))  # the gamma prior is conjugate
+    assert agrees(sample(arguments, prior={"x": stats.gamma(2, scale=0.5)}, **WALK).draws, mean)
+
+
+def takes_integers(kind, **_):
+    run = sample(target(kind, normal), 0, support=bf.Box(0, 1) & bf.Integer(), **WALK)
+    assert set(run.draws.flat) == {0, 1}
+    assert agrees(run.draws, special.expit(-0.5))
+
+
+def gives_the_evidence(kind, **_):
+    found = sample(target(kind, normal), **WALK, draws=2_000).evidence(budget=400)
+    of_noise = 0.5**2 / 2 if kind == "Estimate" else 0  # the log of a lognormal's mean
+    assert abs(found.log_z - 0.5 * math.log(2 * math.pi) - of_noise) < 4 * found.error < 0.3
 
 
 def repels(kind, **_):
@@ -175,6 +223,9 @@ def takes_one_hit(kind, **_):
 
 
 FEATURES = {
+    "prior": takes_a_prior,
+    "integer parameters": takes_integers,
+    "run.evidence()": gives_the_evidence,
     "the search for modes": finds_modes,
     "the check for missed mass": checks_for_missed_mass,
     "derived": keeps_derived,
@@ -187,6 +238,14 @@ FEATURES = {
     "RepellingAttracting": repels,
     "rules other than TwoCoin and Portkey": takes_one_hit,
 }
+REASONS = {  # in the words of the errors
+    "run.evidence()": "normaliser is unknown|holds only the bound",
+    "derived": "no function to return them",
+    "vectorised": "its own chain's random numbers|takes one point at a time",
+    "block_log_density": "must be kept whole|must run whole",
+    "RepellingAttracting": "it is steered by the density",
+    "rules other than TwoCoin and Portkey": "only Barker's odds multiply",
+}
 
 
 def cells():
@@ -196,15 +255,18 @@ def cells():
     return [(feature, kind, cell) for feature, *row in rows for kind, cell in zip(kinds, row, strict=True)]
 
 
-def test_the_table_has_every_feature():
-    assert {feature for feature, _, _ in cells()} == set(FEATURES)
+def test_the_table_has_every_feature_and_kind():
+    kinds = ["a density", "Estimate", "StateSpace", "Simulator", "Truncated", "Coins"]
+    assert {(feature, kind) for feature, kind, _ in cells()} == set(itertools.product(FEATURES, kinds))
+    assert {cell for _, _, cell in cells()} == {"yes", "no"}
 
 
 @pytest.mark.parametrize(("feature", "kind", "cell"), cells())
 def test_a_cell(feature, kind, cell, monkeypatch, tmp_path):
-    """A cell that says no gives the reason in the error's own words."""
     if cell == "yes":
         FEATURES[feature](kind, monkeypatch=monkeypatch, tmp_path=tmp_path)
+    elif FEATURES[feature] is survives_a_kill:
+        assert repeats_after_a_kill(kind, tmp_path) > 0.95
     else:
-        with pytest.raises(ValueError, match=re.escape(cell.removeprefix("no: "))):
+        with pytest.raises((TypeError, ValueError), match=REASONS[feature]):
             FEATURES[feature](kind)

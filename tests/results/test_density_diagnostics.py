@@ -145,6 +145,24 @@ def test_a_walk_that_stays_in_one_mode_is_told_of_the_others(name, seed, cov, mi
     assert "miss mass" in said if missed else not said
 
 
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+@pytest.mark.parametrize(("end", "is_missed"), [(2.4, True), (np.inf, False)])
+def test_the_far_end_of_a_curved_ridge_is_not_missed_in_silence(end, is_missed, order):
+    """Exact draws of a ridge along exp(x), less the 0.8% that lie past its `end`."""
+
+    def density(x):
+        along, across = np.moveaxis(x[..., order], -1, 0)
+        return -0.5 * along**2 - 0.5 * ((across - np.exp(along)) / 0.3) ** 2
+
+    rng = np.random.default_rng(0)
+    along = rng.standard_normal(9_000)
+    along = along[along < end][:8_000].reshape(2, -1)
+    run = bf.sample(density, [0.5, 0.5], bf.RandomWalk(1.0), draws=4_000, chains=2, warmup=0)
+    run.draws[..., order] = np.stack([along, np.exp(along) + 0.3 * rng.standard_normal(along.shape)], axis=-1)
+    run.log_density[:] = density(run.draws)
+    assert ("miss mass" in heard(run.summary)[1]) == is_missed
+
+
 def test_aliases_are_found_between_walls_that_only_the_density_knows():
     case = case_of("Aliases of a frequency", 0)
 

@@ -37,7 +37,8 @@ class Site(NamedTuple):
 class Scan:
     """`home` is a point near the top of a mode, and `covariance` is roughly that mode's.
 
-    A point where `log_density` is not finite counts as empty, and so does any after `most_calls`.
+    A point where `log_density` is not finite counts as empty, and so does any after `most_calls`. `visited` is how far
+    from home a chain has been, in each coordinate.
     """
 
     def __init__(
@@ -48,6 +49,8 @@ class Scan:
         bounds: tuple[np.ndarray, np.ndarray],
         most_calls: int,
         integer: np.ndarray,
+        noise: float = 0.0,
+        visited: np.ndarray | float = 0.0,
     ) -> None:
         self.log_density = log_density
         self.integer = integer
@@ -60,10 +63,12 @@ class Scan:
         reach = np.maximum(np.maximum(np.abs(home), OPEN_REACH), OPEN_SDS * self.sds)
         self.lower = np.where(home - bounds[0] < NOMINAL_BOUND * reach, bounds[0], home - reach)
         self.upper = np.where(bounds[1] - home < NOMINAL_BOUND * reach, bounds[1], home + reach)
-        self.floor = np.maximum(bounds[0], np.minimum(self.lower, home - CLIMB_REACH * reach))
-        self.ceiling = np.minimum(bounds[1], np.maximum(self.upper, home + CLIMB_REACH * reach))
+        # No point lies beyond these. A climb may leave the range that is scanned.
+        climb_reach = CLIMB_REACH * np.maximum(reach, visited)
+        self.floor = np.maximum(bounds[0], np.minimum(self.lower, home - climb_reach))
+        self.ceiling = np.minimum(bounds[1], np.maximum(self.upper, home + climb_reach))
         self.home = self.site(home)
-        self.noise = 0.0  # the sd of a change in `log_density`, if that is no exact one
+        self.noise = noise  # the sd of a change in `log_density`, if that is no exact one
         self.unresolved: list[int] = []  # coordinates whose grid ran out of calls
 
     def site(self, point: np.ndarray) -> Site:
@@ -98,11 +103,11 @@ class Scan:
                 distance += min((growth - 1) * distance, longest)
             yield centre + np.sign(end - centre) * np.array([*distances, room] if distances else [])
 
-    def lobe(self, index: int, points: int = OUTLINE, is_integer: bool = False) -> float | None:
+    def lobe(self, index: int, points: int = OUTLINE) -> float | None:
         """The mode's half-width at half the depth of its surroundings, or None if the density falls steadily."""
         centre = self.home.point[index]
         span = self.upper[index] - self.lower[index]
-        stepped = not is_integer and self._is_stepped(index)
+        stepped = not self.integer[index] and self._is_stepped(index)
         sides = list(self.outward(index, min(3 * self.widths[index], span / OUTLINE if stepped else span), points))
         depths = [self.depths(index, values) for values in sides]
         with np.errstate(invalid="ignore"):
@@ -179,15 +184,13 @@ class Scan:
         return self.site(site.point + step.clip(0.9 * (self.floor - site.point), 0.9 * (self.ceiling - site.point)))
 
     def climbed(self, site: Site, axes: np.ndarray, sweeps: int = 1) -> Site:
-        """Along each axis in turn, and then along the whole sweep's move, as in Powell's method."""
-        for sweep in range(sweeps if site.height > -math.inf else 0):
+        """Along each axis in turn."""
+        for _ in range(sweeps if site.height > -math.inf else 0):
             start = site
             for axis in axes:
                 site = self._along(site, axis)
             if site.height < start.height + 0.1:
                 break
-            if sweep:
-                site = self._along(site, site.point - start.point)
             if site.height + sweeps * (site.height - start.height) < self.home.height - MOST_DEPTH:
                 break
         return site
@@ -246,5 +249,5 @@ def other_peaks(
     scan = Scan(log_density, home, covariance, bounds, most_calls, integer)
     if scan.home.height == -math.inf:
         return []
-    lobes = {index: lobe for index in bounded.tolist() if (lobe := scan.lobe(index, points, integer[index]))}
+    lobes = {index: lobe for index in bounded.tolist() if (lobe := scan.lobe(index, points))}
     return sorted((site for item in lobes.items() for site in scan.peaks(*item)), key=_height, reverse=True)

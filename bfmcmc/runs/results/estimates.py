@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.mixing import Ranked, ess_of_mean, quantiles, tail_shape
+from ...core.mixing import Ranked, ess_of_mean, halves, quantiles, tail_shape
 
 MOST_RHAT = 1.01
 GROSS_RHAT = 1.05
@@ -17,6 +17,7 @@ BEYOND_NOISE = 1.1  # the coarse look has few batches, so a smaller excess says 
 LEAST_TAIL_FIT = 100  # draws
 CHANCES = [0.025, 0.5, 0.975]  # of a row's quantiles
 ROUGH_BATCHES = 16  # of each chain, in a rough row
+MEDIAN_DRAWS = 1_000  # of each chain, likewise
 # Held while warnings are filtered or given, since two threads that change the filters at once can leave them off.
 WARNINGS_LOCK = threading.RLock()
 
@@ -113,21 +114,24 @@ def estimate(
 
 
 def rough_rows(draws: np.ndarray, indices: list[int]) -> list[Row]:
-    """By plain split R-hat and batch means, which need no library and take a millisecond for each parameter."""
-    rows = []
-    for index in indices:
-        chains = np.ascontiguousarray(draws[:, :, index])
-        median = float(np.median(chains))
-        if not (ranges := np.ptp(chains, axis=1)).all():
-            rows.append(Row(chains.mean(), chains.std(), median=median))
-            continue
-        scaled = (chains - median) / (unit := ranges.max())
-        halves = scaled[:, chains.shape[1] % 2 :].reshape(2 * len(chains), -1)
-        batches = batch_means(scaled, ROUGH_BATCHES)
-        sd = scaled.std()
-        error = batches.std(ddof=1) / math.sqrt(batches.size)
-        with np.errstate(divide="ignore"):
-            r_hat = np.sqrt(1 + halves.mean(axis=1).var(ddof=1) / halves.var(axis=1).mean())
-            row = Row(median + unit * scaled.mean(), unit * sd, median=median, mcse=unit * error, r_hat=r_hat)
-            rows.append(row._replace(ess=(sd / error) ** 2))
-    return rows
+    """By plain split R-hat and batch means, which need no ranks."""
+    return [_rough_row(np.ascontiguousarray(draws[:, :, index])) for index in indices]
+
+
+def _rough_row(chains: np.ndarray) -> Row:
+    some = np.sort(chains[:, :: 1 + chains.shape[1] // MEDIAN_DRAWS], axis=None)
+    median = float(some[len(some) // 2])
+    if not (ranges := np.ptp(chains, axis=1)).all():
+        return Row(chains.mean(), chains.std(), median=median)
+    unit = ranges.max()  # squares of extreme units overflow
+    split = (halves(chains) - median) / unit
+    means = split.mean(axis=1)
+    batches = batch_means(split, ROUGH_BATCHES // 2)
+    split -= means[:, None]
+    within = np.vecdot(split, split).sum() / split.size
+    sd = math.sqrt(within + means.var())
+    error = batches.std(ddof=1) / math.sqrt(batches.size)
+    with np.errstate(divide="ignore"):
+        r_hat = np.sqrt(1 + means.var(ddof=1) / within)
+        ess = (sd / error) ** 2
+    return Row(median + unit * means.mean(), unit * sd, median=median, mcse=unit * error, ess=ess, r_hat=r_hat)

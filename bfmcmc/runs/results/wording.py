@@ -111,7 +111,8 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
     Kind.MISSED_MASS: (
         "the draws miss mass, above all near {name} = {place:.6g}: roughly {percent:.2g}% of the whole, which can "
         "move the mean by {shift:,.0f} MCSE. Start some chains there (initial takes a row for each chain) and run "
-        "longer, or narrow the support if such values are not meant."
+        "longer, or narrow the support if such values are not meant. If they lie at the end of a curved ridge, "
+        "rewrite the model in parameters that straighten it."
     ),
     Kind.UNRESOLVED_PEAKS: (
         "the density has more peaks along {name} than could be searched, and one may be another mode. Narrow its "

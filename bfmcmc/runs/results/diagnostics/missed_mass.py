@@ -1,197 +1,200 @@
 """Mass that the density has and the draws lack: another mode, a diffuse floor, or the far end of a ridge.
 
-Along one coordinate at a time, the others follow uphill, and importance sampling then weighs what lies there. That
-errs low when it errs, so a warning is seldom false.
+    across a coordinate's range   where it is rough, or its bounds are far apart: its peaks, and a profile over it
+    past the furthest draw        of a long tail, if the density is still high there: a profile that goes on outward
+
+Warm-up searches from the modes and judges its fit by that fit's own draws, so it can miss the end of a ridge that bends
+away. The profiles start from the chain's draws and know nothing of the fit. weighing.py weighs what they find.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ....core.chains.scan import MOST_DEPTH, OUTLINE, Scan, Site
+from ....core.chains.scan import OUTLINE, Scan
 from ....core.findings import Finding, Kind
 from ..estimates import Row
 from ..record import Record
 from .evaluator import RunEvaluator
+from .weighing import WELL_VISITED, Lump, Weighing
 
 MOST_COORDINATES = 200
-MOST_ROWS = 4_000
-SHARE_OF_CALLS = 0.04  # of the run's, for outlines, and as many again for smooth profiles
+MOST_ROWS = 4_000  # of the draws, for the home mode's shape
+LEAST_ROWS_EACH = 3  # distinct ones for each coordinate, and ten more
+
+# Calls.
+SHARE_OF_CALLS = 0.04  # of the run's, for outlines, and as many again for profiles over smooth coordinates
 LEAST_CALLS = 150
 MOST_CALLS = 1_500
 GRID_CALLS = 12_000  # for coordinates that are rough
-PAIRS = 5  # of antithetic points, in one weighing
-WELL_VISITED = 0.01  # of the draws; such a stretch needs no probe
+SLICE_CALLS_EACH = 50  # for each coordinate, in one slice
+EDGE_CALLS_EACH = 120  # and past one edge
+
+# The mode of the best draw.
+NEAREST = 20  # distinct distances from that draw, among which a gap means nothing
+GAP = 3  # the ratio of two distances in a row that parts two modes
+FURTHEST = 8  # median distances from the middle, which is 5 sd of a normal law
+
+# Across a range.
+WIDE = 8  # sd between the bounds; with fewer, the draws have seen it all
+FIRST_STEP = 2  # sd
+GROWTH = 1.5  # of each step outward
+
+# Past an edge.
+CHANCES = np.array([0.25, 0.5, 0.75, 0.99, 1])  # of the quantiles that measure a tail
+LONG_TAIL = 2.2  # the 99% quantile's distance from the median, in interquartile ranges; a normal law has 1.7
+MOST_EDGES = 2
+SHARE_BY_HEIGHT = 0.5  # the mass past a point, over the density there against its top; a normal law has less
+FIRST_EDGE_STEP = 0.2  # of the furthest draw's distance from the median
+EDGE_SLICES = 6
+FADED = 0.1  # of the mass that would be telling; a lighter stretch is the last
+
 SLACK = 3  # the factor by which a weighing may be off
 NOISE_MARGIN = 2  # sd of a noisy stand-in for the density, by which a mass errs low
-TELLING_SHIFT = 1.5  # MCSE
-SKEWED = 1.5  # the ratio of the two tails' lengths at which an open coordinate may follow a curved ridge
+TELLING_SHIFT = 1.5  # MCSE, by which the missed mass would move a mean
 
 
-class Lump(NamedTuple):
-    site: Site
-    log_mass: float
-    seen: float  # the share of the draws that lie there
-
-
-def _around_the_best(points: np.ndarray, best: np.ndarray) -> np.ndarray:
-    """Which points belong to the same mode as the best: those before any wide gap, along each coordinate."""
-    inside = np.ones(len(points), bool)
-    for distances in np.abs(points - best).T:
-        ordered = np.unique(distances[inside])[20:]
-        if len(gaps := np.flatnonzero(ordered[1:] > 3 * ordered[:-1])):
-            inside &= distances <= ordered[gaps[0]]
-    distances = np.abs(points - np.median(points[inside], axis=0))
-    return inside & (distances <= 8 * np.median(distances[inside], axis=0)).all(axis=1)
-
-
-class Survey:
-    def __init__(
-        self, run: Record, evaluator: RunEvaluator, scan: Scan, points: np.ndarray, inside: np.ndarray
-    ) -> None:
-        self.run = run
-        self.evaluator = evaluator
-        self.scan = scan
-        self.points = points
-        self.inside = inside
-        self.rng = np.random.default_rng(0)
-
-    def weighed(self, site: Site, axes: np.ndarray) -> tuple[float, bool]:
-        """The log of the mass near a site, in units of `axes`, and whether the weights were even enough to trust."""
-        if not len(axes):
-            return site.height, True
-        scales = np.array([self._width(site, axis) for axis in axes])
-        noise = self.rng.standard_normal((PAIRS, len(axes)))
-        noise = np.concatenate([noise, -noise])
-        heights = np.array([self.scan.site(point).height for point in site.point + (noise * scales) @ axes])
-        logs = np.sort(heights + 0.5 * (noise**2).sum(axis=1) + np.log(scales * math.sqrt(2 * math.pi)).sum())
-        logs[-1] = logs[-2]  # one lucky point must not raise an alarm
-        return np.logaddexp.reduce(logs) - math.log(len(logs)), logs[PAIRS - 2] > logs[-1] - 1
-
-    def _width(self, site: Site, axis: np.ndarray) -> float:
-        """The multiple of `axis` over which the density falls as a normal law's does in one sd."""
-        scale = 1.0
-        for _ in range(3):
-            ends = np.array([self.scan.site(site.point + sign * scale * axis).height for sign in (1, -1)])
-            fall = site.height - ends[ends > -np.inf].mean() if ends.max() > -np.inf else 8.0
-            scale /= math.sqrt(2 * max(fall, 0.05))
-            if 0.1 < fall < 3:
-                break
-        return scale
-
-    def log_total(self, index: int, log_entropy_bound: float) -> float:
-        """The log of the mass that the draws stand for, in the units of `weighed` times the coordinate's own."""
-        values = self.points[:, index]
-        axes = self.scan.axes(index)
-        low, middle, high = np.quantile(values[self.inside], [0.35, 0.5, 0.65])
-        typical = self.scan.site(self.points[np.abs(values - middle).argmin()])
-        log_slice, is_even = self.weighed(self.scan.climbed(typical, axes, 2), axes)
-        bound = log_entropy_bound - np.linalg.slogdet(np.delete(axes, index, axis=1))[1]
-        if not is_even or low == high:
-            return bound
-        return min(bound, log_slice + math.log((high - low) / np.mean((low <= values) & (values <= high))))
-
-    def peaks(self, index: int, lobe: float) -> Iterator[Lump]:
-        own = np.eye(self.points.shape[1])[index] * self.scan.widths[index]
-        for site in self.scan.peaks(index, lobe):
-            width = self.scan.widths[index] * self._width(site, own)
-            seen = np.mean(np.abs(self.points[:, index] - site.point[index]) < 3 * width)
-            if seen < WELL_VISITED:
-                axes = np.vstack([own / self.scan.widths[index] * width, self.scan.axes(index)])
-                yield Lump(site, self.weighed(site, axes)[0] + math.log(width), seen)
-
-    def profile(self, index: int) -> Iterator[Lump]:
-        """The stretches between points that move outward, each of which starts where the last two point."""
-        scan = self.scan
-        values = self.points[:, index]
-        axes = self.scan.axes(index)
-        for side in scan.outward(index, 2 * scan.sds[index], growth=1.5):
-            path: list[tuple[Site, float]] = []
-            for number, value in enumerate(side):
-                neighbours = side[max(number - 1, 0) : number + 2]
-                if np.mean((neighbours.min() <= values) & (values <= neighbours.max())) > 5 * WELL_VISITED:
-                    path = []
-                    continue
-                starts = [self.points[np.abs(values - value).argmin()], *(site.point for site, _ in path[-1:])]
-                if len(path) > 1:
-                    before = path[-2][0].point
-                    last = path[-1][0].point
-                    starts.append(last + (last - before) * (value - last[index]) / (last[index] - before[index]))
-                site = max((scan.moved(start, index, value) for start in starts), key=lambda site: site.height)
-                site = scan.climbed(site, axes, 3)
-                is_deep = site.height < scan.home.height - MOST_DEPTH
-                path.append((site, -math.inf if is_deep else self.weighed(site, axes)[0]))
-                if len(path) > 1:
-                    low, high = sorted([value, path[-2][0].point[index]])
-                    log_mass = (path[-1][1] + path[-2][1]) / 2 + math.log(high - low)
-                    yield Lump(site, log_mass, np.mean((low <= values) & (values <= high)))
-
-
-def _verdict(name: str, index: int, row: Row, lumps: list[Lump], log_total: float) -> Finding | None:
-    shares = np.exp(np.minimum([lump.log_mass - log_total for lump in lumps], 30))
-    missed = np.maximum(shares - SLACK * np.array([lump.seen for lump in lumps]), 0)
-    missed /= 1 + missed.sum()
-    places = np.array([lump.site.point[index] for lump in lumps])
-    if not (pulls := missed * np.abs(places - row.mean)).sum() > TELLING_SHIFT * row.mcse:
-        return None
-    place = places[pulls.argmax()]
-    return Finding(Kind.MISSED_MASS, name=name, place=place, percent=100 * missed.sum(), shift=pulls.sum() / row.mcse)
-
-
-def _may_hide_mass(scan: Scan, index: int, values: np.ndarray, is_bounded: bool) -> bool:
-    if is_bounded:
-        return (scan.upper[index] - scan.lower[index]) > 8 * scan.sds[index]
-    shorter, longer = np.sort(np.abs(np.quantile(values, [0.01, 0.99]) - np.median(values)))
-    return longer > SKEWED * shorter
+class Edge(NamedTuple):
+    length: float  # of its tail, as LONG_TAIL is measured
+    index: int
+    place: float  # of the furthest draw
+    step: float  # outward
 
 
 def missed_mass(run: Record, evaluator: RunEvaluator, rows: dict[int, Row], noise: float = 0.0) -> Finding | None:
+    """`noise` is the sd of the evaluator's values, if those are a stand-in's."""
     free = evaluator.free
-    support = run.problem.constraints
     if not evaluator.has_density or len(free) > MOST_COORDINATES or not all(rows[index].mcse > 0 for index in free):
         return None
-    stride = -(-run.log_density.size // MOST_ROWS)
-    levels = run.log_density[:, ::stride].ravel()
-    thinned = run.draws[:, ::stride, free].reshape(-1, len(free))
-    inside = _around_the_best(thinned, home := thinned[levels.argmax()])
-    if len(np.unique(thinned[inside, 0])) < 10 + 3 * len(free):
+    if (weighing := _weighing(run, evaluator, noise)) is None:
         return None
-    covariance = np.atleast_2d(np.cov(thinned[inside].T))
-    if not 0 < np.diag(covariance).min() <= np.diag(covariance).max() < np.inf:
-        return None
-    allowance = int(np.clip(SHARE_OF_CALLS * run.density_calls.sum(), LEAST_CALLS, MOST_CALLS))
-    scan = Scan(
-        evaluator.at, home, covariance, (support.lower[free], support.upper[free]), GRID_CALLS, support.integer[free]
-    )
-    scan.noise = noise
-    survey = Survey(
-        run, evaluator, scan, run.draws[:, :, free].reshape(-1, len(free)) if stride < 50 else thinned, inside
-    )
-    survey.inside = (np.abs(survey.points - home) <= np.abs(thinned[inside] - home).max(axis=0)).all(axis=1)
-    # No law of this covariance has more entropy than the normal one, which bounds the mass that the draws stand for.
-    entropy = np.log(scan.sds * math.sqrt(2 * math.pi * math.e)).sum() - np.linalg.slogdet(scan.precision)[1] / 2
-    bound = levels[inside].mean() + entropy - np.log(inside.mean())
-    bounded = np.isfinite(support.upper - support.lower)[free]
-    order = np.argsort(~bounded, kind="stable").tolist()
-    points = max(OUTLINE, allowance // (2 * len(free)))
-    lobes = {index: scan.lobe(index, points if bounded[index] else OUTLINE) for index in order}
-    allowances = {False: allowance, True: GRID_CALLS}
-    for index in order:
-        lobe = lobes[index]
+    own_rows = [rows[index] for index in free]
+    looks = itertools.chain(_across_ranges(run, weighing), _past_edges(weighing, own_rows))
+    for index, lumps in looks:
         name = run.names[free[index]]
-        if not (lobe or _may_hide_mass(scan, index, thinned[:, index], bounded[index])):
-            continue
-        scan.calls_left = allowances[bool(lobe)]
-        lumps = [*(survey.peaks(index, lobe) if lobe else ()), *survey.profile(index)]
-        allowances[bool(lobe)] = scan.calls_left
-        scan.calls_left = 50 * len(free)
-        lumps = [
-            lump._replace(log_mass=lump.log_mass - NOISE_MARGIN * noise) for lump in lumps if lump.log_mass > -math.inf
-        ]
-        if lumps and (found := _verdict(name, index, rows[free[index]], lumps, survey.log_total(index, bound))):
-            return found
-        if index in scan.unresolved:
+        if lumps := [lump for lump in lumps if lump.log_mass > -math.inf]:
+            weighing.scan.calls_left = SLICE_CALLS_EACH * len(free)
+            log_total = weighing.log_total(index) + NOISE_MARGIN * noise
+            if found := _verdict(name, index, own_rows[index], lumps, log_total):
+                return found
+        if index in weighing.scan.unresolved:
             return Finding(Kind.UNRESOLVED_PEAKS, name=name)
     return None
+
+
+def _weighing(run: Record, evaluator: RunEvaluator, noise: float) -> Weighing | None:
+    """About the mode of the best draw, if the draws show its shape."""
+    free = evaluator.free
+    support = run.problem.constraints
+    points = run.draws.reshape(-1, run.problem.dimension).T[free].T  # so that each coordinate's values lie together
+    stride = math.ceil(len(points) / MOST_ROWS)
+    thinned = points[::stride].copy("F")
+    levels = run.log_density.ravel()[::stride]
+    home = thinned[levels.argmax()]
+    is_home = _is_in_mode_of(home, thinned)
+    home_points = thinned[is_home]
+    if len(np.unique(home_points[:, 0])) < 10 + LEAST_ROWS_EACH * len(free):
+        return None
+    covariance = np.atleast_2d(np.cov(home_points.T))
+    if not 0 < np.diag(covariance).min() <= np.diag(covariance).max() < np.inf:
+        return None
+
+    bounds = support.lower[free], support.upper[free]
+    visited = np.maximum(points.max(axis=0) - home, home - points.min(axis=0))
+    scan = Scan(evaluator.at, home, covariance, bounds, GRID_CALLS, support.integer[free], noise, visited)
+    # No law of this covariance has more entropy than the normal one, which bounds the mass that the draws stand for.
+    entropy = np.log(scan.sds * math.sqrt(2 * math.pi * math.e)).sum() - np.linalg.slogdet(scan.precision)[1] / 2
+    return Weighing(scan, points, home_points, levels[is_home].mean() + entropy - np.log(is_home.mean()))
+
+
+def _is_in_mode_of(best: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The points that lie before any wide gap, along each coordinate, and are no outliers among those."""
+    is_inside = np.ones(len(points), bool)
+    for distances in np.abs(points - best).T:
+        ordered = np.unique(distances[is_inside])[NEAREST:]
+        if len(gaps := np.flatnonzero(ordered[1:] > GAP * ordered[:-1])):
+            is_inside &= distances <= ordered[gaps[0]]
+    distances = np.abs(points - np.median(points[is_inside], axis=0))
+    return is_inside & (distances <= FURTHEST * np.median(distances[is_inside], axis=0)).all(axis=1)
+
+
+def _across_ranges(run: Record, weighing: Weighing) -> Iterator[tuple[int, list[Lump]]]:
+    """Each coordinate that may hide another mode, with the lumps along it. Bounded ones come first."""
+    scan = weighing.scan
+    support = run.problem.constraints
+    is_bounded = np.isfinite(support.upper - support.lower)[support.free]
+    is_wide = is_bounded & (scan.upper - scan.lower > WIDE * scan.sds)
+    allowance = int(np.clip(SHARE_OF_CALLS * run.density_calls.sum(), LEAST_CALLS, MOST_CALLS))
+    outline = max(OUTLINE, allowance // (2 * len(is_bounded)))
+    order = np.argsort(~is_bounded, kind="stable").tolist()
+    lobes = {index: scan.lobe(index, outline if is_bounded[index] else OUTLINE) for index in order}
+
+    calls_left = {"smooth": allowance, "rough": GRID_CALLS}
+    for index, lobe in lobes.items():
+        if not (lobe or is_wide[index]):
+            continue
+        ground = "rough" if lobe else "smooth"
+        scan.calls_left = calls_left[ground]
+        lumps = list(weighing.peaks(index, lobe)) if lobe else []
+        for values in scan.outward(index, FIRST_STEP * scan.sds[index], growth=GROWTH):
+            for stretch in _seldom_visited(weighing, index, values):
+                lumps += weighing.profile(index, stretch)
+        calls_left[ground] = scan.calls_left
+        yield index, lumps
+
+
+def _seldom_visited(weighing: Weighing, index: int, values: np.ndarray) -> Iterator[np.ndarray]:
+    """The runs of these values that have few draws between their neighbours."""
+    around = (values[max(number - 1, 0) : number + 2] for number in range(len(values)))
+    is_seldom = [weighing.seen(index, near.min(), near.max()) <= 5 * WELL_VISITED for near in around]
+    for seldom, numbers in itertools.groupby(range(len(values)), is_seldom.__getitem__):
+        if seldom:
+            yield values[list(numbers)]
+
+
+def _past_edges(weighing: Weighing, rows: list[Row]) -> Iterator[tuple[int, list[Lump]]]:
+    """The lumps past the ends of the longest tails, if the density is still high there."""
+    scan = weighing.scan
+    edges = []
+    for index in np.flatnonzero(~scan.integer).tolist():
+        edges += _edges(index, weighing.points[:, index])
+    for length, index, place, step in sorted(edges, reverse=True)[:MOST_EDGES]:
+        if length < LONG_TAIL:
+            return
+        row = rows[index]
+        telling_share = TELLING_SHIFT * row.mcse / abs(place - row.mean)
+        scan.calls_left = EDGE_CALLS_EACH * len(rows)
+        top = weighing.top_at(index, place)
+        if top.height - scan.home.height < math.log(telling_share / SHARE_BY_HEIGHT):
+            continue
+        least_log_mass = weighing.log_total(index) + math.log(FADED * telling_share)
+        distances = (GROWTH ** np.arange(EDGE_SLICES) - 1) / (GROWTH - 1)
+        lumps = []
+        for lump in weighing.profile(index, place + step * distances, top):
+            lumps.append(lump._replace(seen=0.0))
+            if not lump.log_mass > least_log_mass:
+                break
+        yield index, lumps
+
+
+def _edges(index: int, values: np.ndarray) -> Iterator[Edge]:
+    ordered = np.sort(values)
+    for outward in ordered, ordered[::-1]:
+        behind, median, ahead, far, furthest = outward[(CHANCES * (len(outward) - 1)).astype(int)].tolist()
+        if ahead != behind and furthest != far:
+            yield Edge((far - median) / (ahead - behind), index, furthest, FIRST_EDGE_STEP * (furthest - median))
+
+
+def _verdict(name: str, index: int, row: Row, lumps: list[Lump], log_total: float) -> Finding | None:
+    shares = np.exp(np.minimum([lump.log_mass - log_total for lump in lumps], 30))  # against overflow
+    missed = np.maximum(shares - SLACK * np.array([lump.seen for lump in lumps]), 0)
+    missed /= 1 + missed.sum()
+    places = np.array([lump.site.point[index] for lump in lumps])
+    pulls = missed * np.abs(places - row.mean)
+    if not pulls.sum() > TELLING_SHIFT * row.mcse:
+        return None
+    place = places[pulls.argmax()]
+    return Finding(Kind.MISSED_MASS, name=name, place=place, percent=100 * missed.sum(), shift=pulls.sum() / row.mcse)

@@ -18,6 +18,7 @@ SHARES = 1e-14, 1e-12
 CLEARANCE = 1e3  # nudges from any wall, since a spike at a bound is steep for another reason
 JUMP = 0.5  # in log-density; a smooth target changes so much only if its sd is a few nudges
 PROBES = 4
+SPREAD_DRAWS = 200  # are enough for an sd that only sets a nudge
 
 
 def lost_precision(run: Record, evaluator: RunEvaluator) -> Finding | None:
@@ -29,7 +30,8 @@ def lost_precision(run: Record, evaluator: RunEvaluator) -> Finding | None:
         chain = probe % len(run.states)
         point = run.draws[chain, -1]
         values = point[support.free]
-        lengths = np.clip(NUDGE * run.draws[chain].std(axis=0)[support.free], *np.outer(SHARES, np.abs(values)))
+        sds = run.draws[chain, :: 1 + run.draws.shape[1] // SPREAD_DRAWS, support.free].std(axis=1)
+        lengths = np.clip(NUDGE * sds, *np.outer(SHARES, np.abs(values)))
         nudge = lengths * rng.uniform(-1, 1, len(values))
         if any(support.violation(support.completed(values + way * nudge)) for way in (CLEARANCE, -CLEARANCE)):
             continue

@@ -16,12 +16,14 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from .counted import WANTED_ESS, Answer, CountedDensity, counted_posteriors, errors
+from .posteriors import Posterior
 from .sizes import least_ess, least_weighted_ess
 
 COUNTS = Path(__file__).with_suffix(".csv")
 COLUMNS = ["posterior", "sampler", "version", "seed", "calls", "ess", "gap", "sd_error"]
 WALKERS, BALL, BURN_IN = 32, 0.1, 0.1  # the ball's width is in the reference's sds; the burn-in is a share of the steps
 PRIOR_REACH = 10  # reference sds on each side of the reference's mean
+LIVE = 100  # points of nautilus, few enough that its exploration ends near the wanted ESS; its default is 2,000
 GROWTH = 1.03  # the least growth of a run between two looks at its ESS
 
 
@@ -59,7 +61,7 @@ def _nautilus(density: CountedDensity, seed: int) -> Answer:
     import nautilus
 
     lower, widths = _prior_box(density)
-    sampler = nautilus.Sampler(lambda unit: lower + widths * unit, density, n_dim=len(lower), seed=seed)
+    sampler = nautilus.Sampler(lambda unit: lower + widths * unit, density, n_dim=len(lower), n_live=LIVE, seed=seed)
     sampler.run(n_eff=WANTED_ESS)
     while True:
         points, log_weights, _ = sampler.posterior()
@@ -91,20 +93,25 @@ def stored_counts() -> pd.DataFrame:
     return pd.read_csv(COUNTS, dtype={"version": str}) if COUNTS.exists() else pd.DataFrame(columns=COLUMNS)
 
 
+def count(posterior: Posterior, peer: str, seed: int) -> None:
+    """Add a run to the file, unless it is there."""
+    if [posterior.name, peer, seed] in stored_counts()[["posterior", "sampler", "seed"]].to_numpy().tolist():
+        return
+    package, sample = PEERS[peer]
+    density = CountedDensity(posterior)
+    answer = sample(density, seed)
+    row = [posterior.name, peer, importlib.metadata.version(package), seed, density.calls, round(answer.ess)]
+    row += [round(float(error), 2) for error in errors(answer, posterior).values()]
+    print(*row, flush=True)
+    pd.DataFrame([row], columns=COLUMNS).to_csv(COUNTS, mode="a", header=not COUNTS.exists(), index=False)
+
+
 def main(seeds: int, peers: list[str]) -> None:
     if unknown := [peer for peer in peers if peer not in PEERS]:
         sys.exit(f"there is no peer {unknown[0]!r}; choose from {', '.join(PEERS)}")
     found = counted_posteriors(os.environ.get("POSTERIORDB"))
-    done = set(stored_counts()[["seed", "sampler", "posterior"]].itertuples(index=False, name=None))
     for seed, peer, posterior in itertools.product(range(1, seeds + 1), peers, found):
-        if (seed, peer, posterior.name) in done:
-            continue
-        (package, sample), density = PEERS[peer], CountedDensity(posterior)
-        answer = sample(density, seed)
-        row = [posterior.name, peer, importlib.metadata.version(package), seed, density.calls, round(answer.ess)]
-        row += [round(float(error), 2) for error in errors(answer, posterior).values()]
-        print(*row, flush=True)
-        pd.DataFrame([row], columns=COLUMNS).to_csv(COUNTS, mode="a", header=not COUNTS.exists(), index=False)
+        count(posterior, peer, seed)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ machine's speed and are slow to make, so they are kept. A run that the file hold
 
 import functools
 import importlib.metadata
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,9 +23,10 @@ from .evidence import ESS, known
 from .tables import markdown
 
 COUNTS = Path(__file__).with_suffix(".csv")
-COLUMNS = ["target", "sampler", "version", "calls", "error", "miss"]
+COLUMNS = ["target", "sampler", "version", "seed", "calls", "error", "miss"]
 ERROR = 0.02
-SEED = 1
+TARGET_SEED = 1
+SEEDS = 1, 2, 3
 LIVE = 500  # points, as in dynesty; nautilus has 2,000 by default, which would cost it more calls
 
 
@@ -40,7 +42,7 @@ def _pima() -> Known:
 
 
 def _in_its_box(name: str) -> Known:
-    target = known(name, SEED)
+    target = known(name, TARGET_SEED)
     box = target.arguments["support"]
     prior = {f"x{i}": stats.uniform(lower, box.upper - lower) for i, lower in enumerate(box.lower)}
     log_volume = np.log(box.upper - box.lower).sum()
@@ -48,7 +50,7 @@ def _in_its_box(name: str) -> Known:
 
 
 TARGETS: dict[str, Callable[[], Known]] = {"Pima, 5": _pima}
-TARGETS |= {name: functools.partial(known, name, SEED) for name in ("regression with a prior, 7", "change point, 3")}
+TARGETS |= {name: functools.partial(known, name, TARGET_SEED) for name in ("regression with a prior, 7", "change point, 3")}
 TARGETS |= {name: functools.partial(_in_its_box, name) for name in ("two modes, 5", "three modes, 2")}
 
 
@@ -68,44 +70,50 @@ class Counted:
         return float(self.target.arguments["log_density"](x))
 
 
-def _nautilus(target: Counted) -> tuple[float, float]:
+def _nautilus(target: Counted, seed: int) -> tuple[float, float]:
     import nautilus
 
     def of_rows(points: np.ndarray) -> np.ndarray:
         return np.array([target.log_likelihood(point) for point in points])
 
     size = len(target.laws)
-    sampler = nautilus.Sampler(target.from_unit_cube, of_rows, n_dim=size, n_live=LIVE, vectorized=True, seed=SEED)
+    sampler = nautilus.Sampler(target.from_unit_cube, of_rows, n_dim=size, n_live=LIVE, vectorized=True, seed=seed)
     sampler.run(n_eff=ERROR**-2)
     return sampler.log_z, 1 / math.sqrt(sampler.n_eff)
 
 
-def _dynesty(target: Counted) -> tuple[float, float]:
+def _dynesty(target: Counted, seed: int) -> tuple[float, float]:
     import dynesty
 
-    rng = np.random.default_rng(SEED)
-    sampler = dynesty.NestedSampler(target.log_likelihood, target.from_unit_cube, len(target.laws), rstate=rng)
+    rng = np.random.default_rng(seed)
+    size = len(target.laws)
+    # With its default bootstrap it stalls on separate modes, and its warning advises this.
+    sampler = dynesty.NestedSampler(target.log_likelihood, target.from_unit_cube, size, bootstrap=0, rstate=rng)
     sampler.run_nested(print_progress=False)
     return sampler.results.logz[-1], sampler.results.logzerr[-1]
 
 
-PEERS: dict[str, tuple[str, Callable[[Counted], tuple[float, float]]]] = {  # each with its package
+PEERS: dict[str, tuple[str, Callable[[Counted, int], tuple[float, float]]]] = {  # each with its package
     "nautilus": ("nautilus-sampler", _nautilus),
     "dynesty": ("dynesty", _dynesty),
 }
 
 
-def count_peers() -> None:
-    counts = pd.read_csv(COUNTS) if COUNTS.exists() else pd.DataFrame(columns=COLUMNS)
-    for peer, (package, run) in PEERS.items():
-        for name, make in TARGETS.items():
-            if ((counts["target"] == name) & (counts["sampler"] == peer)).any():
-                continue
-            target = Counted(make())
-            log_z, error = run(target)
-            found = [target.calls, round(error, 4), round(log_z - target.target.log_z, 4)]
-            counts.loc[len(counts)] = [name, peer, importlib.metadata.version(package), *found]
-            counts.to_csv(COUNTS, index=False)
+def stored_counts() -> pd.DataFrame:
+    return pd.read_csv(COUNTS, dtype={"version": str}) if COUNTS.exists() else pd.DataFrame(columns=COLUMNS)
+
+
+def count(seed: int, peer: str, name: str) -> None:
+    """Add a run to the file, unless it is there."""
+    if [name, peer, seed] in stored_counts()[["target", "sampler", "seed"]].to_numpy().tolist():
+        return
+    package, run = PEERS[peer]
+    target = Counted(TARGETS[name]())
+    log_z, error = run(target, seed)
+    row = [name, peer, importlib.metadata.version(package), seed, target.calls]
+    row += [round(error, 4), round(log_z - target.target.log_z, 4)]
+    print(*row, flush=True)
+    pd.DataFrame([row], columns=COLUMNS).to_csv(COUNTS, mode="a", header=not COUNTS.exists(), index=False)
 
 
 def measure() -> Iterator[dict[str, Any]]:
@@ -132,4 +140,5 @@ def table(rows: pd.DataFrame) -> str:
 
 
 if __name__ == "__main__":
-    count_peers()
+    for arguments in itertools.product(SEEDS, PEERS, TARGETS):
+        count(*arguments)

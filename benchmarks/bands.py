@@ -13,7 +13,6 @@ from bfmcmc.intensity import fit_intensity
 from .intensities import GRID, SHARP, SMOOTH, WINDOW, coverage, poisson_times
 from .tables import markdown
 
-PAGE = "fit.md"
 SEEDS = range(1, 11)
 
 
@@ -34,10 +33,10 @@ def measure() -> Iterator[dict[str, Any]]:
 
 
 def table(rows: pd.DataFrame) -> str:
-    cells = [
-        [str(name), f"{own['events'].mean():.0f}"]
-        + [f"{share:.0%}" for share in (own["coverage"].mean(), own["coverage"].min(), own["error"].mean())]
-        + [str(own[column].sum()) for column in ("cut", "warned")]
-        for name, own in rows.groupby("rate", sort=False)
-    ]
-    return markdown(["Rate", "Events", "Mean coverage", "Least coverage", "RMSE", "Fits cut", "Fits warned"], cells)
+    cells = []
+    for kind, rates in ("With a step, gap or peak", SHARP), ("Smooth", SMOOTH):
+        own = rows[rows["rate"].isin(rates)]
+        means = own.groupby("rate")["coverage"].mean()
+        shares = [f"{means.mean():.0%}", f"{means.min():.0%} ({means.idxmin()})", f"{own['coverage'].min():.0%}"]
+        cells.append([kind, *shares, f"{own['error'].mean():.0%}", f"{own['warned'].sum()} of {len(own)}"])
+    return markdown(["Rates", "Mean coverage", "On the worst rate", "On the worst data set", "RMSE", "Warned"], cells)

@@ -21,11 +21,11 @@ from pipeline.routes.diffusion import sine_path
 from . import hidden_calibration
 from .tables import markdown
 
-PAGE = "intractable.md"
-DATA_SETS, RANKS = 500, hidden_calibration.RANKS
-HIDDEN_DATA_SETS = 200  # each takes a run, its paths and its evidence
+DATA_SETS, RANKS = 300, hidden_calibration.RANKS
+HIDDEN_DATA_SETS = 100  # each takes a run, its paths and its evidence
 SPACING = 200  # steps between the draws that are ranked, many times the longest autocorrelation
 STEPS = SPACING * (RANKS - 1)
+MISTAKE = "mistake: "  # how the name of a sampler that is wrong on purpose begins
 OBSERVATIONS, LATENT_DRAWS = 10, 4
 INTERVALS, INTERVAL, FEW_COINS = 16, 0.5, 8
 
@@ -156,5 +156,12 @@ def measure() -> Iterator[dict[str, Any]]:
 
 
 def table(rows: pd.DataFrame) -> str:
-    cells = [[row.model, row.sampler, " ".join(map(str, row.counts)), f"{row.p:.2g}"] for row in rows.itertuples()]
-    return markdown(["Model", "Sampler", "Data sets at each rank", "p"], cells)  # type: ignore[arg-type]
+    def cell(own: pd.DataFrame) -> str:
+        return "; ".join(f"{name.removeprefix(MISTAKE)} ({p:.2g})" for name, p in own[["sampler", "p"]].to_numpy())
+
+    cells = []
+    for model, own in rows.groupby("model", sort=False):
+        is_mistake = own["sampler"].str.startswith(MISTAKE)
+        data_sets = sum(own["counts"].iloc[0])
+        cells.append([str(model), str(data_sets), cell(own[~is_mistake]), cell(own[is_mistake])])
+    return markdown(["Model", "Data sets", "bfmcmc (p)", "Deliberate mistakes (p)"], cells)

@@ -13,14 +13,14 @@ import bfmcmc as bf
 
 from .calls_of_peers import PEERS, stored_counts
 from .counted import WANTED_ESS, Answer, CountedDensity, counted_posteriors, errors
-from .outcomes import FEW_SEEDS, SEEDS
+from .outcomes import SEEDS
 from .posteriors import Posterior
 from .sizes import least_ess
-from .tables import disagreement, figures_table, markdown, number
+from .tables import disagreement, geometric_mean, markdown, number
 
 OURS = "bfmcmc"
-UNDECLARED = "bfmcmc, limits as -inf"
-EARLIER = "bfmcmc, from an earlier run"
+UNDECLARED = "Limits as `-inf`, with no `support`"
+EARLIER = "From an earlier run"
 EARLIER_DATA = 1 / 1.1  # the share of the data that such a run had seen
 WITH_LIMITS = ["eight_schools", "epidemic"]  # their supports are boxes
 
@@ -87,55 +87,68 @@ def measure() -> Iterator[dict[str, Any]]:
     for posterior in [*found, two_rates]:
         yield from (_ours(posterior, seed) for seed in SEEDS)
     for posterior in [*(posterior for posterior in found if posterior.name in WITH_LIMITS), two_rates]:
-        yield from (_ours(posterior, seed, UNDECLARED) for seed in FEW_SEEDS)
+        yield from (_ours(posterior, seed, UNDECLARED) for seed in SEEDS)
     for posterior in found:
         if posterior.name != "eight_schools":  # each observation has a parameter of its own
             yield from (_ours(posterior, seed, EARLIER) for seed in SEEDS)
-    yield from stored_counts().to_dict("records")
 
 
-def _counts(rows: pd.DataFrame, samplers: list[str], ratios: dict[str, pd.Series]) -> str:
-    def cell(posterior: str, sampler: str) -> str:
-        calls = rows.loc[(rows["posterior"] == posterior) & (rows["sampler"] == sampler), "calls"]
-        return f"{number(calls.median())} ({len(calls)})" if len(calls) else "not run"
+def _medians(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot_table(column, "posterior", "sampler", "median", sort=False)
 
-    by_posterior = pd.DataFrame(ratios).dropna(how="all")
+
+def _counts(rows: pd.DataFrame) -> str:
+    def cell(runs: pd.DataFrame) -> str:
+        if runs.empty:
+            return "not run"
+        lacking = f", {len(runs)} of {len(SEEDS)} seeds" * (len(runs) < len(SEEDS))
+        return f"{number(runs['calls'].median())} ({number(runs['per_draw'].median())}){lacking}"
+
     cells = [
-        [name, *(cell(name, sampler) for sampler in samplers), *(number(round(ratio, 2)) for ratio in own)]
-        for name, own in by_posterior.iterrows()
+        [str(name), *(cell(own[own["sampler"] == sampler]) for sampler in (OURS, *PEERS))]
+        for name, own in rows.groupby("posterior", sort=False)
     ]
-    return markdown(["Posterior", *samplers, *ratios], cells)
+    return markdown(["Posterior", OURS, *PEERS], cells)
+
+
+def _ratios(rows: pd.DataFrame) -> str:
+    def cell(column: str, peers: list[str]) -> str:
+        medians = _medians(rows, column)
+        ratios = (medians[OURS] / medians[peers].min(axis=1)).dropna()
+        return f"{geometric_mean(ratios):.2f}; at worst {ratios.max():.2f} ({ratios.idxmax()})"
+
+    sides = {"Each posterior's best peer": list(PEERS)} | {peer: [peer] for peer in PEERS}
+    cells = [[name, cell("calls", peers), cell("per_draw", peers)] for name, peers in sides.items()]
+    return markdown(["Our cost over that of", "In calls", "In calls per effective draw"], cells)
 
 
 def _answers(rows: pd.DataFrame) -> str:
-    header = ["Sampler", "Runs", "ESS at the end", "Largest gap of means (se)", "Largest error of an sd (%)"]
     cells = [
         [
             " ".join([str(sampler), *own["version"].dropna().unique()]),
-            f"{len(own)}" + (f", of which {own['warned'].sum():.0f} warn" if own["warned"].notna().all() else ""),
             f"{number(own['ess'].min())} to {number(own['ess'].max())}",
             disagreement(own["gap"].max()),
-            number(round(own["sd_error"].max(), 1)),
+            f"{own['sd_error'].max():.0f}%",
         ]
         for sampler, own in rows.groupby("sampler", sort=False)
     ]
-    return markdown(header, cells)
+    return markdown(["Sampler", "ESS at the end", "Gap", "Largest error of an sd"], cells)
+
+
+def _variations(rows: pd.DataFrame) -> str:
+    calls = _medians(rows, "calls")
+    ratios = calls.div(calls[OURS], axis=0).agg(["min", "max"]).map("{:.2f}".format)
+    return (
+        f"Limits given as `-inf`, with no `support`, take {' to '.join(ratios[UNDECLARED])} times the calls. A start "
+        f"from an earlier run, which saw ten elevenths of the data, takes {' to '.join(ratios[EARLIER])} times. An "
+        f"L-shaped posterior of three parameters, which no fit follows well, takes {calls[OURS]['two_rates']:,.0f} "
+        f"calls. Of all our {len(rows)} runs, {rows['warned'].sum()} warn, the gap is "
+        f"{disagreement(rows['gap'].max())}, and the largest error of an sd is {rows['sd_error'].max():.0f}%."
+    )
 
 
 def table(rows: pd.DataFrame) -> str:
-    medians = rows.pivot_table("calls", "posterior", "sampler", "median", sort=False)
-    medians = medians.reindex(columns=[OURS, UNDECLARED, EARLIER, *PEERS])
-    to_best, to_emcee = medians[OURS] / medians[list(PEERS)].min(axis=1), medians[OURS] / medians["emcee"]
-    figures = {
-        "our calls, median over the posteriors": medians.loc[to_best.notna(), OURS].median(),
-        "our calls over the best peer's, geometric mean": np.exp(np.log(to_best).mean()),
-        f"our calls over emcee's, at most ({to_emcee.idxmax()})": to_emcee.max(),
-    }
-    parts = [
-        _counts(rows, [OURS, *PEERS], {"Ours over the best peer's": to_best}),
-        figures_table(figures),
-        _counts(rows, [OURS, UNDECLARED], {"Times the calls with a `Box`": medians[UNDECLARED] / medians[OURS]}),
-        _counts(rows, [OURS, EARLIER], {"Times a cold start's calls": medians[EARLIER] / medians[OURS]}),
-        _answers(rows),
-    ]
-    return "\n\n".join(parts)
+    peers = stored_counts()
+    compared = pd.concat([rows[(rows["sampler"] == OURS) & rows["posterior"].isin(peers["posterior"])], peers])
+    compared["per_draw"] = compared["calls"] / compared["ess"]
+    return "\n\n".join([_ratios(compared), _counts(compared), _answers(compared), _variations(rows)])

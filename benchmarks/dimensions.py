@@ -1,31 +1,31 @@
-"""The default call against nutpie as the number of parameters grows."""
+"""The default call against nutpie as the number of parameters grows, and with a block for each coordinate."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numba
 import numpy as np
-import pandas as pd
 
 import bfmcmc as bf
 
-from . import nuts
+from . import gradients, nuts, races
 from .gradients import fast, gaussian_chain
-from .outcomes import DEFAULT, FEW_SEEDS, ONE_SEED, default_call, in_turn, largest_gap, speed_row
-from .tables import disagreement, markdown, number
-from .targets import POSITIVE, chain
+from .outcomes import DEFAULT, default_call
 
-SIZES = (10, 25, 50, 100, 200, 400)
-MOST_REPEATED = 25  # larger sizes run once
-FAR_BEHIND = 0.2  # of nutpie's speed; larger sizes would only take long to say the same
+SIZES = 10, 25, 100
+POSITIVE = bf.Box(0, np.inf)
+COX_PRIOR: dict[str, Any] = {"variance": 1.58945127841, "lengthscale": 0.224628996366}  # the paper's example's
 RHO, MEAN_COUNT, SHAPE = 0.9, 50.0, 1.5
 Case = tuple[Any, np.ndarray, Any, nuts.Unconstrained]  # our density, start and support, then nutpie's form
 
 
 @numba.njit
 def _series(x: np.ndarray, counts: np.ndarray) -> float:
-    total = chain(x, RHO)
+    squares = x[0] ** 2 * (1 - RHO**2)
+    for i in range(1, len(x)):
+        squares += (x[i] - RHO * x[i - 1]) ** 2
+    total = -0.5 * squares / (1 - RHO**2)
     for i in range(len(x)):
         total += counts[i] * x[i] - MEAN_COUNT * math.exp(x[i])
     return total
@@ -84,53 +84,36 @@ def rates(size: int) -> Case:
     return _rates, np.ones(size), POSITIVE, nuts.Unconstrained(_rates_gradient, counts, np.zeros(size), np.exp)
 
 
-def _grow(target: str, build: Callable[[int], Case]) -> Iterator[dict[str, Any]]:
-    for size in SIZES:
-        log_density, start, support, for_nuts = build(size)
-        seeds = FEW_SEEDS if size <= MOST_REPEATED else ONE_SEED
-        ours = default_call(log_density, start, support, for_nuts.data, seeds, compiled=size > SIZES[0])
-        entrants = {DEFAULT: ours} | nuts.entrants(for_nuts, seeds)
-        outcomes = in_turn(entrants)
-        rows = [
-            speed_row(target, name, entrants[name], runs, parameters=size, gap=largest_gap(runs, outcomes[DEFAULT]))
-            for name, runs in outcomes.items()
-        ]
-        yield from rows
-        if rows[0]["median"] < FAR_BEHIND * max(row["median"] for row in rows):
-            return
+def cox() -> tuple[Case, Any, Any]:
+    """The paper's Cox posterior, then its data and block density. Both samplers use its prior's banded precision."""
+    events = np.concatenate(bf.models.simulate_events(seed=1))
+    model = bf.models.CoxProcess(events, window=(0, 50), knots=100, realisations=10, **COX_PRIOR)
+    lags = np.subtract.outer(model.knots, model.knots) / COX_PRIOR["lengthscale"]
+    precision = np.linalg.inv(COX_PRIOR["variance"] * np.exp(-0.5 * lags**2))
+    band = np.abs(np.subtract(*np.nonzero(np.abs(precision) > np.finfo(float).eps * precision.max()))).max()
+    cell, fraction = np.divmod(events / model.knots[1], 1)
+    start = bf.models.paper_intensity(model.knots)
+    terms = cell.astype(int), fraction, model.data.cells.exposure, precision, band
+    case = model.log_density, start, POSITIVE, nuts.Unconstrained(gradients.cox, terms, np.log(start), np.exp)
+    data = model.data._replace(block_knots=np.arange(len(start)))  # without the model's own choice of repeats
+    return case, data, model.block_log_density
+
+
+def _compare(family: str, case: Case, data: Any, by_block: Any, compiled: bool) -> Iterator[dict[str, Any]]:
+    log_density, start, support, for_nuts = case
+    entrants = {DEFAULT: default_call(log_density, start, support, data, compiled)}
+    if by_block:
+        blocks: dict[str, Any] = {"blocks": np.arange(len(start))[:, None], "block_log_density": by_block}
+        entrants[f"{DEFAULT}, blocks"] = default_call(log_density, start, support, data, **blocks)
+    return races.race(f"{family}, {len(start)}", entrants | nuts.entrants(for_nuts))
 
 
 def measure() -> Iterator[dict[str, Any]]:
-    yield from _grow("Nearly Gaussian", series)
-    yield from _grow("Skewed, against a bound", rates)
+    for family, build, by_block in ("Nearly Gaussian", series, None), ("Skewed", rates, rates_by_block):
+        for size in SIZES:
+            case = build(size)
+            yield from _compare(family, case, case[3].data, by_block if size == SIZES[-1] else None, size > SIZES[0])
+    yield from _compare("Cox", *cox(), compiled=False)
 
 
-def _verdict(ratios: dict[int, float]) -> str:
-    wins = [size for size, ratio in ratios.items() if ratio >= 1]
-    if not wins:
-        return f"nutpie is faster at every size tried, from {min(ratios)} parameters."
-    if wins[-1] == max(ratios):
-        return f"The default call is still faster at {wins[-1]} parameters."
-    return f"nutpie overtakes between {wins[-1]} and {min(size for size in ratios if size > wins[-1])} parameters."
-
-
-def table(rows: pd.DataFrame) -> str:
-    header = ["Parameters", "Our ESS per second", "Seconds", "Runs that warn", "Better peer", "Its ESS per second"]
-    header += ["Times as fast", "Gap of means (se)"]
-    parts = []
-    for target, family in rows.groupby("target", sort=False):
-        cells, ratios = [], {}
-        for size, own in family.groupby("parameters"):
-            ours, peer = own.iloc[0], own.loc[own["median"].iloc[1:].idxmax()]
-            ratios[size] = ours["median"] / peer["median"]
-            cells.append(
-                [
-                    *map(number, (size, ours["median"], round(ours["seconds"], 2))),
-                    f"{ours['warned']} of {ours['repeats']}",
-                    peer["name"],
-                    *map(number, (peer["median"], ratios[size])),
-                    disagreement(peer["gap"]),
-                ]
-            )
-        parts += [f"**{target}**", markdown(header, cells), _verdict(ratios)]
-    return "\n\n".join(parts)
+table = races.table

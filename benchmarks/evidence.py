@@ -16,7 +16,7 @@ import bfmcmc as bf
 from .closed_forms import TARGETS, Known
 from .tables import markdown
 
-SEEDS = range(1, 9)
+SEEDS = range(1, 6)
 ESS = 1_000
 GROSS = 5  # stated errors
 
@@ -50,9 +50,7 @@ def _cells(name: str, rows: pd.DataFrame) -> list[str]:
     has_warned = rows["warning"] != ""
     return [
         name,
-        f"{rows['run_calls'].median():,.0f}",
         f"{rows['calls'].median():,.0f}",
-        f"{rows['error'].max():.3f}",
         f"{np.sqrt((rows['miss'] ** 2).mean()):.3f}",
         f"{(distance <= 2).sum()} of {len(rows)}",
         str(has_warned.sum()),
@@ -61,6 +59,12 @@ def _cells(name: str, rows: pd.DataFrame) -> list[str]:
 
 
 def table(rows: pd.DataFrame) -> str:
-    cells = [_cells(str(name), own) for name, own in rows.groupby("target", sort=False)]
-    heads = ["Target, parameters", "The run's calls", "More calls", "Largest stated error", "Actual error (rms)"]
-    return markdown([*heads, "Within two errors", "Warned", "Silently beyond five"], [*cells, _cells("all", rows)])
+    """All targets together, then the costliest, the least exact, and each that warns or misses grossly."""
+    is_flawed = (rows["warning"] != "") | (rows["miss"].abs() > GROSS * rows["error"])
+    costliest = rows.groupby("target")["calls"].median().idxmax()
+    least_exact = (rows["miss"] ** 2).groupby(rows["target"]).mean().idxmax()
+    shown = rows[rows["target"].isin([*rows["target"][is_flawed], costliest, least_exact])]
+    cells = [_cells(f"All {rows['target'].nunique()} targets", rows)]
+    cells += [_cells(str(name), own) for name, own in shown.groupby("target", sort=False)]
+    heads = ["Target, parameters", "Calls after the run", "Actual error (rms)", "Within two stated errors"]
+    return markdown([*heads, "Warned", "Silently beyond five"], cells)

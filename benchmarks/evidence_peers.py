@@ -50,7 +50,9 @@ def _in_its_box(name: str) -> Known:
 
 
 TARGETS: dict[str, Callable[[], Known]] = {"Pima, 5": _pima}
-TARGETS |= {name: functools.partial(known, name, TARGET_SEED) for name in ("regression with a prior, 7", "change point, 3")}
+TARGETS |= {
+    name: functools.partial(known, name, TARGET_SEED) for name in ("regression with a prior, 7", "change point, 3")
+}
 TARGETS |= {name: functools.partial(_in_its_box, name) for name in ("two modes, 5", "three modes, 2")}
 
 
@@ -119,24 +121,27 @@ def count(seed: int, peer: str, name: str) -> None:
 def measure() -> Iterator[dict[str, Any]]:
     for name, make in TARGETS.items():
         target = make()
-        for seed in range(1, 6):
+        for seed in SEEDS:
             run = bf.sample(**target.arguments, ess=ESS, seed=seed, progress=False)
             found = run.evidence(error=ERROR)
             calls = run.density_calls.sum() + found.calls
             yield {"target": name, "calls": calls, "error": found.error, "miss": found.log_z - target.log_z}
 
 
+def _cell(runs: pd.DataFrame) -> str:
+    if runs.empty:
+        return "not run"
+    lacking = f", {len(runs)} of {len(SEEDS)} seeds" * (len(runs) < len(SEEDS))
+    return f"{runs['calls'].median():,.0f} ({runs['error'].median():.3f}, {runs['miss'].abs().max():.3f}){lacking}"
+
+
 def table(rows: pd.DataFrame) -> str:
-    peers = pd.read_csv(COUNTS).set_index(["target", "sampler"])
+    peers = stored_counts()
     cells = []
     for name, own in rows.groupby("target", sort=False):
-        theirs = peers.loc[name].reindex(list(PEERS))
-        at_the_error = theirs["calls"] * np.maximum(theirs["error"] / ERROR, 1) ** 2
-        shown = [f"{row.calls:,.0f} ({row.error:.3f}, {row.miss:+.3f})" for row in theirs.itertuples()]
-        shown = ["not run" if text.startswith("nan") else text for text in shown]
-        ours = f"{own['calls'].median():,.0f} ({own['error'].median():.3f}, {own['miss'].abs().max():.3f})"
-        cells.append([str(name), ours, *shown, f"{own['calls'].median() / at_the_error.min():.2f}"])
-    return markdown(["Target, parameters", "bfmcmc", *PEERS, "Ours over the best"], cells)
+        theirs = [peers[(peers["target"] == name) & (peers["sampler"] == peer)] for peer in PEERS]
+        cells.append([str(name), *map(_cell, [own, *theirs])])
+    return markdown(["Target, parameters", "bfmcmc", *PEERS], cells)
 
 
 if __name__ == "__main__":

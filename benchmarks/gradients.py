@@ -223,15 +223,6 @@ def gaussian_chain(x: np.ndarray, out: np.ndarray, rho: float) -> float:
     return total
 
 
-@fast
-def positive_chain(u: np.ndarray, out: np.ndarray, rho: float) -> float:
-    x = np.exp(u)
-    total = gaussian_chain(x, out, rho)
-    for i in range(len(x)):
-        out[i] = out[i] * x[i] + 1
-    return total + u.sum()
-
-
 def _on_log_scale(gradient: Any, data: Any, start: np.ndarray, positive: np.ndarray) -> Unconstrained:
     def change(function: Callable[..., np.ndarray], points: np.ndarray) -> np.ndarray:
         return function(points, out=points.copy(), where=positive)

@@ -103,9 +103,9 @@ def _ranks(
     lone = model.lone_filter(None)
     refiltered = [lone.path(point, FEW_PARTICLES, rng.integers(2**63, size=STEPS), rng)[0] for point in points]
     return {
-        "`StateSpace`: the parameter": rank(prior.ppf(NODES[node] + rng.uniform(-0.5, 0.5) / len(NODES)), points),
-        "`paths`: the middle state": rank(route.states[node, MIDDLE], spaced(run.paths(PATHS))[:, MIDDLE]),
-        "`forecast`: the next state": rank(route.states[node, STEPS], spaced(run.forecast(1, PATHS))),
+        "parameter": rank(prior.ppf(NODES[node] + rng.uniform(-0.5, 0.5) / len(NODES)), points),
+        "`paths`": rank(route.states[node, MIDDLE], spaced(run.paths(PATHS))[:, MIDDLE]),
+        "`forecast`": rank(route.states[node, STEPS], spaced(run.forecast(1, PATHS))),
         "`evidence`": min(int(RANKS * special.ndtr((evidence.log_z - log_z) / evidence.error)), RANKS - 1),
         "mistake: paths from a new, small filter": rank(route.states[node, MIDDLE], np.array(refiltered)[:, MIDDLE]),
     }

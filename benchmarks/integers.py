@@ -16,7 +16,7 @@ from scipy import special
 
 import bfmcmc as bf
 
-from .tables import markdown
+from .tables import disagreement, markdown
 
 SEEDS = range(1, 6)
 ESS = 1_000
@@ -145,12 +145,11 @@ def table(rows: pd.DataFrame) -> str:
         [
             str(name),
             f"{own['calls'].median():,.0f}",
-            f"{own['twin'].median():,.0f}",
             f"{own['calls'].median() / own['twin'].median():.1f}",
-            f"{own['distance'].max():.1f}",
+            disagreement(own["distance"].max()),
             f"{(own['warning'] != '').sum()} of {len(own)}",
         ]
         for name, own in rows.groupby("target", sort=False)
     ]
-    heads = ["Target, parameters", "Median calls", "Its continuous twin's", "Ratio", "Worst mean, in errors", "Warned"]
+    heads = ["Target, parameters", "Median calls", "Times the twin's", "Gap", "Warned"]
     return markdown(heads, cells)

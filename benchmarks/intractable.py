@@ -14,11 +14,12 @@ from pipeline.points import read_points
 from pipeline.results import DATA
 from pipeline.routes import bids, by_importance, diffusion, hot_spots, moments, nile
 
-from .tables import markdown, number
+from .tables import disagreement, markdown, median_and_range
 
-SEEDS, ESS = 5, 2_000
+SEEDS = 1, 2, 3
+ESS = 2_000
 REFERENCE_CALLS = 2**14
-COUNTS, INTERVAL = (64, 256, 1_024), 0.5
+COUNTS, INTERVAL = (64, 256), 0.5
 MIDDLE = (355, 421)  # km, about which the priors of the hot spots lie
 PRIOR_SCALE, PARTICLES = 200.0, 100
 
@@ -69,7 +70,7 @@ def _cases() -> Iterator[Case]:
 
 def measure() -> Iterator[dict[str, Any]]:
     for name, unit, truth, call, cost in _cases():
-        for seed in range(1, 1 + (SEEDS if f"{COUNTS[-1]:,}" not in name else 3)):
+        for seed in SEEDS:
             run = call(seed=seed)
             errors = scores.errors(run, truth)
             row = {"name": name, "unit": unit, "cost": cost(run) / scores.least_ess(run)}
@@ -83,14 +84,10 @@ def table(rows: pd.DataFrame) -> str:
     cells = [
         [
             str(name),
-            f"{number(own['cost'].median())} {own['unit'].iloc[0]}",
-            f"{number(own['cost'].min())} to {number(own['cost'].max())}",
-            f"{own['mean'].max():.1f}",
-            f"{own['sd'].max():.1f}",
+            f"{median_and_range(own['cost'])} {own['unit'].iloc[0]}",
+            disagreement(own[["mean", "sd"]].max(axis=None)),
             f"{own['warned'].sum()} of {len(own)}",
         ]
         for name, own in rows.groupby("name", sort=False)
     ]
-    return markdown(
-        ["Model", "Cost of an effective draw", "Range", "Worst mean (se)", "Worst sd (se)", "Warned"], cells
-    )
+    return markdown(["Model", "Cost of an effective draw", "Gap", "Warned"], cells)

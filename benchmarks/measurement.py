@@ -14,7 +14,7 @@ def timed(work: Callable[..., Any], /, *arguments: Any, **options: Any) -> tuple
 
 
 def measurement(name: str, values: Sequence[float] | np.ndarray, unit: str, **more: Any) -> dict[str, Any]:
-    """`more` may hold `compile_seconds`, `target`, and any column of the part's own table."""
+    """`more` may hold `target`, and any column of the part's own table."""
     low, median, high = np.quantile(values, [0, 0.5, 1])
     print(f"{more.get('target', '')} {name}: {median:.4g} {unit} ({low:.4g} to {high:.4g})".strip(), flush=True)
     return {"name": name, "median": median, "low": low, "high": high, "repeats": len(values), "unit": unit} | more

@@ -7,7 +7,7 @@ interface for functions would take the GIL at every gradient.
 import functools
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
@@ -15,11 +15,13 @@ import numpy as np
 from numba import types
 
 from .measurement import timed
-from .outcomes import SEEDS, Entrant, Sampled
+from .outcomes import Entrant, Sampled
 
-MODES = {"nutpie, diagonal": False, "nutpie, low rank": True}
+MODES = {"diagonal": False, "low-rank": True}
 FEWEST_DRAWS, MOST_DRAWS = 1_000, 10_000  # for each chain: nutpie's default, and ours
 DRAWING_SECONDS, PILOT_SECONDS = 1.5, 12.0
+CHAINS = 4
+CORES = 2
 NOT_FINITE = 4  # the status that nutpie takes for a divergence
 DOUBLES = types.CPointer(types.double)
 
@@ -104,20 +106,18 @@ def _sample(posterior: Unconstrained, model: Any, seed: int, **settings: Any) ->
     return run._replace(draws=posterior.natural(run.draws))
 
 
-def entrants(
-    posterior: Unconstrained, seeds: Sequence[int] = SEEDS, chains: int = 4, cores: int = 2
-) -> dict[str, Entrant]:
+def entrants(posterior: Unconstrained) -> dict[str, Entrant]:
     """Each mode that can finish a pilot run in time. The pilot also sets its number of draws."""
     _copier()
     model, compiling = timed(_compiled, posterior)
     found = {}
     for name, low_rank in MODES.items():
-        settings: dict[str, Any] = {"chains": chains, "cores": cores, "low_rank_modified_mass_matrix": low_rank}
+        settings: dict[str, Any] = {"chains": CHAINS, "cores": CORES, "low_rank_modified_mass_matrix": low_rank}
         try:
             pilot, share = _run(model, 0, FEWEST_DRAWS, PILOT_SECONDS, **settings)
         except TimeoutError:
             print(f"    {name} is left out: {FEWEST_DRAWS} draws take over {PILOT_SECONDS:g} s", flush=True)
             continue
         draws = int(FEWEST_DRAWS * np.clip(DRAWING_SECONDS / (share * pilot.seconds), 1, MOST_DRAWS / FEWEST_DRAWS))
-        found[name] = Entrant(functools.partial(_sample, posterior, model, draws=draws, **settings), compiling, seeds)
+        found[name] = Entrant(functools.partial(_sample, posterior, model, draws=draws, **settings), compiling)
     return found

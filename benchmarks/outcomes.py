@@ -10,11 +10,11 @@ import numpy as np
 
 import bfmcmc as bf
 
-from .measurement import measurement, timed
+from .measurement import timed
 from .sizes import sizes
 
-DEFAULT = "bfmcmc, default call"
-SEEDS, FEW_SEEDS, ONE_SEED = (1, 2, 3, 4, 5), (1, 3, 5), (3,)
+DEFAULT = "bfmcmc"
+SEEDS = 1, 2, 3
 
 
 class Sampled(NamedTuple):
@@ -27,7 +27,6 @@ class Sampled(NamedTuple):
 class Entrant(NamedTuple):
     sample: Callable[[int], Sampled]  # given a seed
     compile_seconds: float
-    seeds: Sequence[int] = SEEDS
 
 
 @dataclass
@@ -66,22 +65,8 @@ def in_turn(entrants: dict[str, Entrant], compared: Any = np.asarray) -> dict[st
     outcomes: dict[str, list[Outcome]] = {name: [] for name in entrants}
     for seed in SEEDS:
         for name, entrant in entrants.items():
-            if seed in entrant.seeds:
-                outcomes[name].append(judged(entrant.sample(seed), compared))
+            outcomes[name].append(judged(entrant.sample(seed), compared))
     return outcomes
-
-
-def speed_row(target: str, name: str, entrant: Entrant, runs: list[Outcome], **more: float) -> dict[str, Any]:
-    figures = {
-        "seconds": np.median([run.seconds for run in runs]),
-        "ess": min(run.sizes.min() for run in runs),
-        "calls_per_draw": np.median([run.calls / run.sizes.min() for run in runs]),
-        "warned": sum(run.warnings > 0 for run in runs),
-        "compile_seconds": entrant.compile_seconds,
-    } | more
-    row = measurement(name, [run.speed for run in runs], "ESS/s", target=target, **figures)
-    print("    " + ", ".join(f"{key} {value:.4g}" for key, value in figures.items() if not np.isnan(value)), flush=True)
-    return row
 
 
 def default_call(
@@ -89,7 +74,6 @@ def default_call(
     start: Any,
     support: Any,
     data: Any = None,
-    seeds: Sequence[int] = SEEDS,
     compiled: bool = False,
     **blocks: Any,
 ) -> Entrant:
@@ -107,6 +91,6 @@ def default_call(
         return Sampled(result.draws, seconds, result.density_calls.sum(), len(texts))
 
     if compiled:
-        return Entrant(run, math.nan, seeds)
-    cold, warm = run(seeds[0]), run(seeds[0])
-    return Entrant(lambda seed: warm if seed == seeds[0] else run(seed), max(cold.seconds - warm.seconds, 0), seeds)
+        return Entrant(run, math.nan)
+    cold, warm = run(SEEDS[0]), run(SEEDS[0])
+    return Entrant(lambda seed: warm if seed == SEEDS[0] else run(seed), max(cold.seconds - warm.seconds, 0))

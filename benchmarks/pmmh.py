@@ -2,7 +2,7 @@
 
 Its chain would need an hour for each count. So its steps are timed as they are, and the steps for an effective draw
 are those of the same random walk on the exact likelihood. Noise can only add to those (Andrieu and Vihola 2015), so
-no count can beat the fastest row. It is given the posterior's mean and covariance, and pays for no warm-up.
+no count can beat this row. It is given the posterior's mean and covariance, and pays for no warm-up.
 
 `python -m benchmarks.pmmh COUNT STEPS` runs its own chain that long, as a check.
 """
@@ -24,11 +24,11 @@ import bfmcmc as bf
 from pipeline.routes.hidden import densities_of_returns
 
 from . import volatility
-from .tables import markdown, number
+from .tables import markdown, median_and_range
 
 ENVIRONMENT = Path(os.environ.get("PARTICLES_VENV", Path(__file__).parent.parent / "build" / "particles"))
 PEER = "particles==0.4"
-COUNTS = 50, 200, 800
+COUNT = 50  # particles; more cost it little, since its time goes to Python
 TIMED_STEPS = 40
 WALK_DRAWS = 5_000  # of each of four chains
 SEEDS = 3
@@ -68,20 +68,17 @@ def measure() -> Iterator[dict[str, Any]]:
         density = volatility.log_posterior_on_grid
         walk = bf.sample(density, mean, proposal, bf.Metropolis(), WALK_DRAWS, 0, data=densities_of_returns(returns))
     steps = walk.log_density.size / volatility.bulk_ess(walk.draws)
-    for count in COUNTS:
-        seconds = _peer(returns, mean, cov, count, TIMED_STEPS)["seconds"]
-        yield {"sampler": "`particles`, with no noise", "particles": count, "seconds": seconds, "steps": steps}
+    seconds = _peer(returns, mean, cov, COUNT, TIMED_STEPS)["seconds"]
+    yield {"sampler": "`particles`, at best", "particles": COUNT, "seconds": seconds, "steps": steps}
 
 
 def table(rows: pd.DataFrame) -> str:
-    rates = 1 / (rows["seconds"] * rows["steps"])
-    best = rates[rows["sampler"] != "bfmcmc"].max()
+    rows = rows.assign(milliseconds=1_000 * rows["seconds"], rate=1 / (rows["seconds"] * rows["steps"]))
     cells = [
-        [row.sampler, *map(number, (row.particles, 1_000 * row.seconds, row.steps, rate, rate / best))]
-        for row, rate in zip(rows.itertuples(), rates, strict=True)
+        [str(sampler), *(median_and_range(own[name]) for name in ("milliseconds", "steps", "rate"))]
+        for sampler, own in rows.groupby("sampler", sort=False)
     ]
-    header = ["Sampler", "Particles", "A step (ms)", "Steps for a bulk ESS", "ESS per second", "Over the peer's best"]
-    return markdown(header, cells)
+    return markdown(["Sampler", "A step (ms)", "Steps per effective draw", "Bulk ESS per second"], cells)
 
 
 def check(count: int, steps: int) -> None:

@@ -8,20 +8,18 @@ from unittest import mock
 
 import numba
 import numpy as np
-import pandas as pd
 
 import bfmcmc as bf
 
+from . import races
 from .fluxes import Fluxes, e_coli_core
 from .measurement import timed
-from .outcomes import DEFAULT, FEW_SEEDS, Entrant, Sampled, default_call, in_turn, largest_gap, speed_row
-from .tables import figures_table, markdown, number, spread
+from .outcomes import DEFAULT, Entrant, Sampled, default_call
 
-BILLIARD = "hopsy, billiard walk"
 CHAINS, DRAWS, WARMUP = 4, 10_000, 100
 WALKS: dict[str, dict[str, Any]] = {  # the best of a search over proposals, thinning and step size
-    BILLIARD: {"proposal": "BilliardWalkProposal", "thinning": 3, "step": 7.0},
-    "hopsy, coordinate hit-and-run": {"proposal": "UniformCoordinateHitAndRunProposal", "thinning": 100},
+    "billiard walk": {"proposal": "BilliardWalkProposal", "thinning": 3, "step": 7.0},
+    "coordinate hit-and-run": {"proposal": "UniformCoordinateHitAndRunProposal", "thinning": 100},
 }
 
 
@@ -64,21 +62,9 @@ def measure() -> Iterator[dict[str, Any]]:
     fluxes = e_coli_core()
     free = _free_to_vary(fluxes)
     support = bf.Box(fluxes.lower, fluxes.upper) & bf.Equality(fluxes.stoichiometry, 0)
-    entrants = {DEFAULT: default_call(_flat, None, support, seeds=FEW_SEEDS)}
-    entrants |= {name: Entrant(functools.partial(_hopsy, fluxes, **walk), 0, FEW_SEEDS) for name, walk in WALKS.items()}
-    outcomes = in_turn(entrants, lambda draws: draws[..., free])
-    for name, runs in outcomes.items():
-        gap = np.nan if name == DEFAULT else largest_gap(runs, outcomes[DEFAULT])
-        yield speed_row("E. coli core", name, entrants[name], runs, gap=gap)
+    entrants = {DEFAULT: default_call(_flat, None, support)}
+    entrants |= {name: Entrant(functools.partial(_hopsy, fluxes, **walk), 0) for name, walk in WALKS.items()}
+    return races.race("E. coli core", entrants, lambda draws: draws[..., free])
 
 
-def table(rows: pd.DataFrame) -> str:
-    header = ["Sampler", "ESS per second", "Range", "Seconds", "Compile (s)", "Least ESS", "Gap to our means (se)"]
-    cells = [
-        [row.name, number(row.median), spread(row)]
-        + [number(round(value, 1)) for value in (row.seconds, row.compile_seconds, row.ess, row.gap)]
-        for row in rows.itertuples()
-    ]
-    ours, peers = rows.iloc[0], rows.iloc[1:]
-    figures = {f"speed against {row.name}": ours["median"] / row.median for row in peers.itertuples()}
-    return f"{markdown(header, cells)}\n\n{figures_table(figures | {'runs of ours that warn': ours['warned']})}"
+table = races.table

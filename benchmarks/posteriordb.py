@@ -8,21 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import nuts
+from . import nuts, races
 from .gradients import unconstrained
-from .outcomes import DEFAULT, Sampled, default_call, in_turn, judged, largest_gap, speed_row
+from .outcomes import DEFAULT, Sampled, default_call, judged
 from .posteriors import Posterior, posteriors
-from .tables import figures_table, markdown, number, spread
+from .tables import geometric_mean
 
 
 def _compare(posterior: Posterior) -> Iterator[dict[str, Any]]:
     ours = default_call(posterior.log_density, posterior.start, posterior.support, posterior.data)
     entrants = {DEFAULT: ours} | nuts.entrants(unconstrained(posterior))
     reference = judged(Sampled(posterior.reference, np.nan))
-    for name, runs in in_turn(entrants, posterior.as_reference).items():
-        gap = max(largest_gap([run], [reference]) for run in runs)
-        sd_error = 100 * max(np.abs(run.sds / reference.sds - 1).max() for run in runs)
-        yield speed_row(posterior.name, name, entrants[name], runs, gap=gap, sd_error=sd_error)
+    return races.race(posterior.name.split("-")[0], entrants, posterior.as_reference, reference)
 
 
 def measure() -> Iterator[dict[str, Any]]:
@@ -39,28 +36,9 @@ def measure() -> Iterator[dict[str, Any]]:
 
 
 def table(rows: pd.DataFrame) -> str:
-    rows = rows.assign(target=rows["target"].str.split("-").str[0])
-    ours = rows[rows["name"] == DEFAULT].set_index("target")
-    ratios = ours["median"] / rows[rows["name"] != DEFAULT].groupby("target")["median"].max()
-    details = {
-        "seconds": "Seconds",
-        "compile_seconds": "Compile (s)",
-        "warned": "Runs that warn",
-        "ess": "Least ESS",
-        "gap": "Gap of means (se)",
-        "sd_error": "Error of sds (%)",
-        "calls_per_draw": "Calls per effective draw",
-    }
-    cells = [
-        [row.target, row.name, number(row.median), spread(row), number(ratios[row.target]) * (row.name == DEFAULT)]
-        + [number(round(getattr(row, name), 2)) for name in details]
-        for row in rows.itertuples()
-    ]
-    header = ["Posterior", "Sampler", "ESS per second", "Range", "Times nutpie's better mode", *details.values()]
-    figures = {
-        f"runs of ours that warn, of {ours['repeats'].sum()}": ours["warned"].sum(),
-        "density calls per effective draw, median posterior": ours["calls_per_draw"].median(),
-        "speed against nutpie, geometric mean": np.exp(np.log(ratios).mean(skipna=False)),
-        f"speed against nutpie, least ({ratios.idxmin()})": ratios.min(skipna=False),
-    }
-    return f"{figures_table(figures)}\n\n{markdown(header, cells)}"
+    pairs = races.paired(rows)
+    return (
+        f"{races.table(rows)}\n\n"
+        f"The geometric mean is {geometric_mean(pairs['ratio']):.2f} times nutpie's speed. At the median, compiling "
+        f"takes us {pairs['compile_seconds'].median():.1f} s and nutpie {pairs['compile_seconds_peer'].median():.1f} s."
+    )

@@ -13,7 +13,7 @@ from .measurement import measurement, timed
 CALL_SECONDS = 0.005
 DIMENSION = 5
 SEEDS = 1, 2, 3
-REQUESTS: dict[str, dict[str, Any]] = {"ess=1000": {"ess": 1_000}, "ess=4000": {"ess": 4_000}}
+ESS = 1_000
 
 
 def _slow_density(x: np.ndarray) -> float:
@@ -25,13 +25,12 @@ def _slow_density(x: np.ndarray) -> float:
 
 def measure() -> Iterator[dict[str, Any]]:
     bf.sample(lambda x: -0.5 * x @ x, np.zeros(DIMENSION), ess=100, progress=False)  # fills the cache of compiled code
-    for name, request in REQUESTS.items():
-        seconds = np.empty((len(SEEDS), 2))
-        for row, seed in enumerate(SEEDS):
-            call = request | {"seed": seed, "progress": False}
-            one, seconds[row, 0] = timed(bf.sample, _slow_density, np.zeros(DIMENSION), **call)
-            two, seconds[row, 1] = timed(bf.sample, _slow_density, np.zeros(DIMENSION), processes=2, **call)
-            if not np.array_equal(one.draws, two.draws):
-                raise RuntimeError("two processes gave other draws than one")
-        yield measurement(f"{name}: time in one process", seconds[:, 0], "s")
-        yield measurement(f"{name}: speed of two processes against one", seconds[:, 0] / seconds[:, 1], "times")
+    seconds = np.empty((len(SEEDS), 2))
+    for row, seed in enumerate(SEEDS):
+        call: dict[str, Any] = {"ess": ESS, "seed": seed, "progress": False}
+        one, seconds[row, 0] = timed(bf.sample, _slow_density, np.zeros(DIMENSION), **call)
+        two, seconds[row, 1] = timed(bf.sample, _slow_density, np.zeros(DIMENSION), processes=2, **call)
+        if not np.array_equal(one.draws, two.draws):
+            raise RuntimeError("two processes gave other draws than one")
+    yield measurement("One process", seconds[:, 0], "s")
+    yield measurement("`processes=2`", seconds[:, 0] / seconds[:, 1], "times as fast")

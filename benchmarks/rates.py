@@ -1,16 +1,13 @@
 """How often a run is right, warns, or is wrong without a word. No figure depends on the machine's speed."""
 
-import multiprocessing
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import bfmcmc as bf
-from bfmcmc.runs.workers.threads import core_count
 
 from .pitfalls import PITFALLS, SOUND, case_of
 from .tables import MOST_DISAGREEMENT, markdown
@@ -18,7 +15,7 @@ from .tables import MOST_DISAGREEMENT, markdown
 # How each call differs from the default one, and its number of seeds.
 CALLS: dict[str, tuple[dict[str, Any], int]] = {
     "Default": ({"automatic": True}, 10),
-    "`ess=1000`": ({"automatic": True, "ess": 1000}, 20),
+    "`ess=1000`": ({"automatic": True, "ess": 1000}, 10),
     "Named proposal": ({"automatic": False}, 5),
 }
 VERDICTS = ["right", "warned", "silently wrong"]
@@ -46,15 +43,12 @@ def judged(name: str, call: str, seed: int) -> dict[str, Any]:
 
 
 def measure() -> Iterator[dict[str, Any]]:
-    runs = [(name, call, seed) for name in PITFALLS | SOUND for call in CALLS for seed in range(CALLS[call][1])]
-    # Processes, since a record of warnings is shared by all threads.
-    with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(judged, *zip(*runs, strict=True), chunksize=sum(seeds for _, seeds in CALLS.values()))
+    return (judged(name, call, seed) for name in PITFALLS | SOUND for call in CALLS for seed in range(CALLS[call][1]))
 
 
 def _counts(rows: pd.DataFrame) -> list[str]:
     by_call = [rows["verdict"][rows["call"] == call] for call in CALLS]
-    return [" / ".join(str((verdicts == verdict).sum()) for verdict in VERDICTS) for verdicts in by_call]
+    return ["/".join(str((verdicts == verdict).sum()) for verdict in VERDICTS) for verdicts in by_call]
 
 
 def _share(flags: pd.Series) -> str:
@@ -62,16 +56,13 @@ def _share(flags: pd.Series) -> str:
 
 
 def table(rows: pd.DataFrame) -> str:
+    """The totals, then each case with a silent error or a false alarm."""
     by_call = [rows[rows["call"] == call] for call in CALLS]
-    overall = [
+    is_mistaken = (rows["verdict"] == "silently wrong") | (rows["case"].isin(SOUND) & (rows["verdict"] == "warned"))
+    cells = [
         ["Silently wrong, of all runs", *(_share(own["verdict"] == "silently wrong") for own in by_call)],
-        ["Warned, of sound targets", *(_share(own["verdict"][own["case"].isin(SOUND)] == "warned") for own in by_call)],
-        [
-            "Warned by `sample` itself, of all warned",
-            *(_share(own["unasked"][own["verdict"] == "warned"]) for own in by_call),
-        ],
+        ["Warned, on sound targets", *(_share(own["verdict"][own["case"].isin(SOUND)] == "warned") for own in by_call)],
+        ["Warned, on pitfalls", *(_share(own["verdict"][own["case"].isin(PITFALLS)] == "warned") for own in by_call)],
+        *([name, *_counts(rows[rows["case"] == name])] for name in rows["case"][is_mistaken].unique()),
     ]
-    tables = [markdown(["Runs", *CALLS], overall)]
-    for title, cases in ("Pitfall", PITFALLS), ("Sound target", SOUND):
-        tables.append(markdown([title, *CALLS], [[name, *_counts(rows[rows["case"] == name])] for name in cases]))
-    return "\n\n".join(tables)
+    return markdown(["Runs", *CALLS], cells)

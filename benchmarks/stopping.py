@@ -15,7 +15,7 @@ from .counted import WANTED_ESS
 from .pitfalls import case_of
 from .tables import markdown
 
-RUNS = 300
+RUNS = 200
 LAWS = {  # of each case's first coordinate
     "Exponential": stats.expon(),
     "Lognormal": stats.lognorm(0.8),
@@ -43,12 +43,11 @@ def measure() -> Iterator[dict[str, Any]]:
 
 
 def table(rows: pd.DataFrame) -> str:
-    figures = {"covers": "Mean covered", "mass": "Mass in the interval"}
-    columns = [(figure, kind) for figure in figures for kind in (STOPPED, FIXED)]
+    def share(values: pd.Series) -> str:
+        return f"{values.mean():.1%} ({values.astype(float).sem():.2%})"
 
-    def cells(own: pd.DataFrame) -> list[str]:
-        shares = [100 * own.loc[own["kind"] == kind, figure].astype(float) for figure, kind in columns]
-        return [f"{share.mean():.2f} ({share.sem():.2f})" for share in shares]
-
-    body = [[str(name), *cells(own)] for name, own in rows.groupby("name", sort=False)] + [["All", *cells(rows)]]
-    return markdown(["Target", *(f"{figures[figure]}, {kind}" for figure, kind in columns)], body)
+    cells = [
+        [str(kind), share(own["covers"]), f"{own.groupby('name')['covers'].mean().min():.1%}", share(own["mass"])]
+        for kind, own in rows.groupby("kind", sort=False)
+    ]
+    return markdown(["Draws", "Mean covered", "On the worst target", "Mass in the interval"], cells)

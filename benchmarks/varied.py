@@ -49,9 +49,31 @@ def measure() -> Iterator[dict[str, Any]]:
     return (judged(name, seed) for name in TARGETS for seed in SEEDS)
 
 
+def _kind(name: str) -> str:
+    if name.startswith("named"):
+        return "A named proposal"
+    if name.startswith(("estimate", "simulator", "coins")):
+        return "An intractable likelihood"
+    return "Several modes" if "modes" in name else "Other densities"
+
+
+def _verdicts(rows: pd.DataFrame) -> str:
+    return "/".join(str((rows["verdict"] == verdict).sum()) for verdict in VERDICTS)
+
+
 def table(rows: pd.DataFrame) -> str:
-    cells = [
-        [str(name), f"{own['calls'].median():,.0f}", *(str((own["verdict"] == verdict).sum()) for verdict in VERDICTS)]
+    """The totals of each kind, then the targets that are not always right."""
+    calls = rows.groupby("target")["calls"].median()
+    kinds = []
+    for kind, own in rows.groupby(rows["target"].map(_kind), sort=False):
+        medians = calls[own["target"].unique()]
+        kinds.append(
+            [str(kind), _verdicts(own), f"{medians.median():,.0f}", f"{medians.max():,.0f} ({medians.idxmax()})"]
+        )
+    flawed = [
+        f"{name} ({_verdicts(own)})"
         for name, own in rows.groupby("target", sort=False)
+        if (own["verdict"] != "right").any()
     ]
-    return markdown(["Target", "Median calls", *map(str.capitalize, VERDICTS)], cells)
+    totals = markdown(["Kind", "Right/warned/silently wrong", "Median calls", "Most calls"], kinds)
+    return f"{totals}\n\nThese are not always right: {'; '.join(flawed) or 'none'}."

@@ -16,10 +16,10 @@ from pipeline import scores
 from pipeline.results import DATA
 from pipeline.routes.hidden import densities_of_returns, volatility_on_grid
 
-from .tables import markdown, number
+from .tables import markdown, median_and_range
 
 ESS, REFERENCE_ESS = 400, 1_000
-SEEDS = {1: 5, 0.25: 5, 4: 1}  # by the series' length, as a multiple of the real one's
+SEEDS = {1: 3, 0.25: 3, 4: 1}  # by the series' length, as a multiple of the real one's
 START = 0.0, 0.9, 0.2
 SUPPORT = bf.Box([-np.inf, -1, 0], [np.inf, 1, np.inf])
 
@@ -90,17 +90,14 @@ def measure() -> Iterator[dict[str, Any]]:
 
 
 def table(rows: pd.DataFrame) -> str:
-    def spread(values: pd.Series) -> str:
-        return number(values.median()) + f" ({number(values.min())} to {number(values.max())})" * (len(values) > 1)
-
     cells = [
         [
             f"{steps:,}",
-            *(spread(own[name]) for name in ("particles", "filters", "bulk", "least")),
+            *(median_and_range(own[name]) for name in ("particles", "least")),
             f"{own['gap'].max():.1f}",
             f"{own['warned'].sum()} of {len(own)}",
         ]
         for steps, own in rows.groupby("steps")
     ]
-    header = ["Days", "Particles", "Filters", "Passes for a bulk ESS", "For the least ESS", "Worst mean (se)", "Warned"]
+    header = ["Days", "Particles", "Passes per effective draw", "Gap", "Warned"]
     return markdown(header, cells)

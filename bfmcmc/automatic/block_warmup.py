@@ -30,7 +30,6 @@ CHUNK = 10  # kept sweeps at one gain
 MOST_ROWS = 400  # of a window; a longer one is thinned
 FIRST_GAIN = 0.5  # it can change a scale by 1e13 in the first stage
 REHEARSAL = 5  # warm-up jumps this much further, to meet first any point where the density fails
-MOST_FAILURES = 100  # a sweep that fails is made again, so without a limit a window might never end
 
 # Shapes.
 SHAPING_REPEATS = 10  # for each coordinate: enough to widen a direction that is too narrow threefold in a window
@@ -54,7 +53,6 @@ class BlockWarmUp:
         self.trial = trial
         self.problem = trial.problem
         self.schedule = Schedule(trial)
-        self.schedule.most_failures = MOST_FAILURES
         self.calls_left = calls
 
         self.walks = BlockTuning.of(trial)
@@ -145,7 +143,7 @@ class BlockWarmUp:
 
     def _retreat(self, error: Exception) -> bool:
         """Shorten the moves, so that the kept chain is less likely to meet the failure, and make the sweep again."""
-        self.schedule.pass_over(error)
+        self.schedule.pass_over(error, is_spent=False)
         self.trial.steps[self.trial.chain.active].scales[:] /= 2
         self.walks.log_jump_range[:] = math.log(1 / SHORTEST_JUMP)
         return False

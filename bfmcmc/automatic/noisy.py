@@ -44,7 +44,6 @@ from .state import AdaptationState
 from .unconstraining import Chart, constrain_all, unconstrain_all
 
 PROBING_SHARE = 1 / 2  # of the budget that is left, for a search or for importance sampling
-MOST_FAILURES = 30  # in the windows; so many near the mass would stop the kept chain too
 MOST_CLIMBS = 6  # by the chain, after the first
 THINNED_TIME = 8  # a step is dear, and thinning to this wastes under 3% of it
 
@@ -75,7 +74,6 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     windows = yield from search.run()
 
     enough = ENOUGH + ENOUGH_EACH * len(search.position)
-    search.allow_failures()
     yield from windows.run(enough)
     if (yield from _becomes_exact(trial)):  # an approximate chain forgives a poor fit, which an exact one does not
         yield from windows.run(EXACT_FACTOR * enough)
@@ -143,9 +141,6 @@ class _NoisySearch:
     def _earlier(self) -> AdaptationState | None:
         return state_from(self.parameters, self.plan.earlier, self.trial.rng) if self.plan.earlier else None
 
-    def allow_failures(self) -> None:
-        self.schedule.most_failures = self.trial.target.failures + MOST_FAILURES
-
     def run(self) -> Generator[None, None, NoisyWindows]:
         """Windows that hold the first fit."""
         step_inside(self.evaluator)
@@ -202,7 +197,6 @@ class _NoisySearch:
         windows = yield from self._sampled(state)
         if windows.is_trusted:
             return windows
-        self.allow_failures()
         yield from windows.run(ARRIVED)
         again = yield from self._sampled(state)
         return again if again.is_trusted else windows
@@ -266,7 +260,6 @@ class _NoisySearch:
 
     def _climb(self, landscape: RoughGround) -> Generator[None, None, NoisyWindows | None]:
         """From where the chain stands, to a mode that is new."""
-        self.allow_failures()
         try:
             scales, _ = yield from find_scales(self.schedule, least_rounds=2)
             (centre,), (log_jacobians,) = unconstrain_all(self.transform, self.position[None])

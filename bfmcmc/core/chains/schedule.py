@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 from .engine import Engine
-from .failures import may_pass_over
+from .failures import MOST_REMADE, may_pass_over
 from .state import Trace
 
 # It raises an error that broke a sweep, or mends the chain and says whether that sweep counts as made.
@@ -56,7 +56,7 @@ class Schedule:
         self.engine = engine
         self.budget = engine.problem.warmup
         self.spent = 0
-        self.most_failures = math.inf  # in all, of which the evaluator's are part
+        self.remade = 0
 
     @property
     def left(self) -> int:
@@ -84,15 +84,16 @@ class Schedule:
         self.spent += sweeps
         return trace.part(slice(self.engine.chain.kept))
 
-    def pass_over(self, error: Exception) -> bool:
+    def pass_over(self, error: Exception, is_spent: bool = True) -> bool:
         """The `Recovery` of failures.py. Where the target has a coin, an error may mean that its bound is wrong."""
         engine = self.engine
         target = engine.target
-        if target.failures >= self.most_failures or target.coin.given or not may_pass_over(error, engine.halt):
+        self.remade += not is_spent
+        if self.remade > MOST_REMADE or target.coin.given or not may_pass_over(error, engine.halt):
             raise error
         target.failures += 1
         engine.restore_block()
-        return True
+        return is_spent
 
 
 def thinning(sweeps: int, most_rows: int) -> int:

@@ -21,8 +21,11 @@ NUDGE = 0.01  # of the way to a point of the box; if the density is the same the
 MOST_LEADS = 12
 
 
-def survey(probe: Probe, scales: np.ndarray) -> Iterator[None]:
-    """Add the most isolated good points to `probe.leads`, and take the chain off a plateau."""
+def survey(probe: Probe, scales: np.ndarray, is_smooth: bool = True) -> Iterator[None]:
+    """Add the most isolated good points to `probe.leads`, and take the chain off a plateau.
+
+    A target that is not smooth may be level between two steps, and that is no plateau.
+    """
     here = probe.position
     transform = probe.transform
     reach = np.maximum(np.maximum(np.abs(here), scales), OPEN_REACH)
@@ -35,7 +38,7 @@ def survey(probe: Probe, scales: np.ndarray) -> Iterator[None]:
     values = lower + widths * shares
 
     height = probe.at_one(here)
-    should_slope = height != 0 and (bounded & ~probe.is_integer).any()  # a level of 0 is a uniform law's
+    should_slope = is_smooth and height != 0 and (bounded & ~probe.is_integer).any()  # 0 is a uniform law's level
     is_on_plateau = should_slope and probe.at_one(here + NUDGE * (values[0] - here)) == height
     floor = height if is_on_plateau else -np.inf
     wanted = 1 if is_on_plateau else min(POINTS_EACH * bounded.sum(), MOST_POINTS)

@@ -7,7 +7,7 @@ Only the fitted moves keep to a limit. The local move does not, so a wrong one c
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -21,12 +21,13 @@ SECOND_POINT = 0.05, 0.2  # the least and most of the way to the middle of the f
 BEHIND_GROWTH = 1.25  # so an island is met if its width is a quarter of its distance
 BEHIND = BEHIND_GROWTH ** np.arange(-6, 18)  # distances behind a wall, in the coordinate's scale
 SLANT_TEST = 10  # halvings, after which a wall that is no limit is given up
+SIGNS = -1, 1  # of the lower and the upper side
 
 IsZero = Callable[[float], bool]  # whether the density is, at that value of one coordinate
 
 
 def find_limits(probe: Probe, scales: np.ndarray) -> bool:
-    """Test each side of a coordinate on which -inf was met beyond all finite values. Says whether any is a limit."""
+    """Test each wall that has nothing behind it. Says whether any is a limit."""
     support = probe.evaluator.support
     if len(support.free) > 1 and support.integer[support.free].any():
         return False  # a slanted wall is then a staircase, and each of its steps would pass for a limit
@@ -34,24 +35,30 @@ def find_limits(probe: Probe, scales: np.ndarray) -> bool:
     values = probe.position
     bounds = np.array([probe.transform.lower, probe.transform.upper])
     found = False
-    for side, sign in enumerate((-1, 1)):
-        is_suspect = (sign * ranges[ZERO, side] > sign * ranges[FINITE, side]) & ~probe.parameters.periodic
-        for i in np.flatnonzero(is_suspect).tolist():
-            if _comes_back(probe, values, i, ranges[FINITE, side, i], sign * scales[i]):
-                continue
-            # A slanted or curved wall would lie elsewhere, seen from this second point.
-            shares = probe.rng.uniform(*SECOND_POINT, len(values))
-            other = values + (ranges[FINITE].mean(axis=0) - values) * shares
-            here = functools.partial(_is_zero, probe, values, i)
-            elsewhere = functools.partial(_is_zero, probe, other, i)
-            limit = _limit(here, elsewhere, ranges[FINITE, side, i], ranges[ZERO, side, i])
-            if limit is not None and sign * limit < sign * bounds[side, i]:
-                bounds[side, i] = limit
-                found = True
+    for side, i in look_behind_walls(probe, scales):
+        # A slanted or curved wall would lie elsewhere, seen from this second point.
+        shares = probe.rng.uniform(*SECOND_POINT, len(values))
+        other = values + (ranges[FINITE].mean(axis=0) - values) * shares
+        here = functools.partial(_is_zero, probe, values, i)
+        elsewhere = functools.partial(_is_zero, probe, other, i)
+        limit = _limit(here, elsewhere, ranges[FINITE, side, i], ranges[ZERO, side, i])
+        if limit is not None and SIGNS[side] * limit < SIGNS[side] * bounds[side, i]:
+            bounds[side, i] = limit
+            found = True
     ranges[ZERO] = EMPTY
     if found:
         probe.parameters.use({"lower": bounds[0], "upper": bounds[1]})
     return found
+
+
+def look_behind_walls(probe: Probe, scales: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Wherever -inf was met beyond all finite values. Yields the side and coordinate of each that gave no lead."""
+    ranges = probe.ranges
+    for side, sign in enumerate(SIGNS):
+        is_wall = (sign * ranges[ZERO, side] > sign * ranges[FINITE, side]) & ~probe.parameters.periodic
+        for i in np.flatnonzero(is_wall).tolist():
+            if not _comes_back(probe, probe.position, i, ranges[FINITE, side, i], sign * scales[i]):
+                yield side, i
 
 
 def _comes_back(probe: Probe, point: np.ndarray, i: int, edge: float, step: float) -> bool:

@@ -42,6 +42,7 @@ from .search import fit_to_density, quietly
 from .selection import is_affordable
 from .state import AdaptationState
 from .unconstraining import Chart, constrain_all, unconstrain_all
+from .warmup import other_starts
 
 PROBING_SHARE = 1 / 2  # of the budget that is left, for a search or for importance sampling
 MOST_CLIMBS = 6  # by the chain, after the first
@@ -88,7 +89,10 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     findings = [warnings.TOO_MANY_MODES] if search.is_cut_short else []
     if not windows.is_settled:
         findings.append(warnings.UNSETTLED)
-    return Fit(windows.parameters.tuning(), thin, [note], findings, search.starts(windows.state))
+    starts = None
+    if all(part.is_memoryless for part in trial.intractable):
+        starts = other_starts(search.evaluator, windows.state, windows.values, plan)
+    return Fit(windows.parameters.tuning(), thin, [note], findings, starts)
 
 
 def _becomes_exact(trial: Engine) -> Generator[None, None, bool]:
@@ -240,7 +244,8 @@ class _NoisySearch:
         found = [home]
         climbs = 0
         starts = list(self.users_starts)
-        for number, lead in enumerate([*starts, *landscape.leads()]):
+        leads = yield from landscape.leads()
+        for number, lead in enumerate([*starts, *leads]):
             is_worthwhile = not landscape.is_known(lead) if number < len(starts) else landscape.is_apart(lead)
             if is_worthwhile and climbs < MOST_CLIMBS and self.evaluator.move_chain(lead):
                 climbs += 1
@@ -282,13 +287,3 @@ class _NoisySearch:
         finite = heights[np.isfinite(heights)]
         log_volume = np.linalg.slogdet(windows.state.gaussians[0].factor)[1]
         return float(finite.mean() + log_volume) if len(finite) else float(np.finfo(float).min)
-
-    def starts(self, state: AdaptationState) -> np.ndarray | None:
-        """For the other chains: the modes in turn, so that R-hat shows if the chains cannot cross."""
-        others = 0 if self.plan.starts is None else len(self.plan.starts) - 1
-        if len(state.gaussians) == 1 or not others or not all(part.is_memoryless for part in self.trial.intractable):
-            return None
-        order = np.resize(np.argsort(-state.mixture_weights), others)
-        values, _ = constrain_all(self.transform, np.array([state.gaussians[k].centre for k in order]))
-        rows = np.column_stack([self.evaluator.support.completed(values), self.evaluator.at(values)])
-        return rows[np.isfinite(rows[:, -1])]

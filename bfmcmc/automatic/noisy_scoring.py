@@ -129,7 +129,7 @@ class Scoring:
             return
         landscape = RoughGround(StandIn(self.engine), self._as_values(home))
         landscape.modes += [self._as_values(mode.top) for mode in self.found]
-        for lead in landscape.leads()[:MOST_LEADS]:
+        for lead in (yield from landscape.leads())[:MOST_LEADS]:
             if landscape.is_apart(lead):
                 yield from self._add_mode_above(unconstrain_all(self.transform, lead[None])[0][0])
                 landscape.modes.append(self._as_values(self.found[-1].top))

@@ -59,6 +59,7 @@ NO_AGREEMENT = (
 class Tree(Averaged):
     node: Callable[["Tree", Step, int, int], bool]
     depth: int
+    is_sized: bool  # warm-up has chosen that
     dealt: Indices  # the factors, leaf after leaf
     log_odds: float  # log(c_y / c_x)
     escape: float  # the chance that a leaf's round ends the whole decision in a rejection, under Portkey
@@ -164,6 +165,7 @@ class Coins(Intractable):
         )
         tree.set(points=allocate((2, len(engine.point))), dealt=allocate(self.count, np.int64))
         tree.totals = allocate((self.count, PRODUCTS + 1))
+        tree.is_sized = bool(remembered.get("sized", False))
         self._set_depth(engine, tree, int(remembered.get("depth", 0)))
         return tree
 
@@ -173,7 +175,7 @@ class Coins(Intractable):
         tree.escape = (1 - getattr(engine.problem.rule, "beta", 1)) / 4**tree.depth
 
     def remember(self, own: Tree) -> Tuning:
-        return {"flips": np.array(own.flips), "depth": np.array(own.depth)}
+        return {"flips": np.array(own.flips), "depth": np.array(own.depth), "sized": np.array(own.is_sized)}
 
     def stand_in(self, engine: Engine, own: Tree, is_local: bool) -> Callable[[float], float]:
         flips = plan_flips(self._measured(engine, own)[1])
@@ -194,12 +196,14 @@ class Coins(Intractable):
     def after_arrival(self, engine: Engine, own: Tree) -> Iterator[None]:
         """Averages of a few flips are biased, and the biases of many coins add up. So the last windows are exact."""
         self._set_depth(engine, own, cheapest_depth(self._measured(engine, own)[0], engine.rng))
+        own.is_sized = True
         own.approximate = False
         yield
 
     def conclude_warm_up(self, engine: Engine, own: Tree) -> Generator[None, None, Report]:
         assert engine.problem.model is not None
         data = engine.problem.model.data
-        yield from self.after_arrival(engine, own)
+        if not own.is_sized:
+            yield from self.after_arrival(engine, own)
         note = f"The factory has {2**own.depth:,} leaves of about {self.count / 2**own.depth:.0f} coins."
         return Report([note], unvarying("coin", lambda rng: self.fingerprint(engine.point, rng, data)))

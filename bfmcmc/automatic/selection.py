@@ -1,7 +1,7 @@
 """Choose the form of the fit: straight, conditioned on a few coordinates, or a mixture over modes.
 
-Each form is a `Regression` on all the density's values so far, and the one with the least risk wins. A straight fit is
-always kept up. Conditional rivals are tried only while the best fit leaves something to gain.
+Each form is a `Regression` on all the density's values so far, and the one with the least risk wins. There is always a
+straight fit. Conditional rivals are tried only while the best fit leaves something to gain.
 """
 
 import math
@@ -56,11 +56,7 @@ class FitSelection:
     def refit(self, data: Evaluations, effective: float) -> None:
         state = self.state
         gaussian = self.state.gaussians[0]
-        # A regression starts afresh while the Gaussian that it stands on is still moving.
-        form = self._straight_form(data)
-        if 0 not in self.straight or self.straight[0].risk > POOR or self.straight[0].form != form:
-            self.straight[0] = Regression(gaussian, np.arange(self.size), form)
-        best = straight = self.straight[0].learn(data)
+        best = straight = self._straight_fit(gaussian, data)
         if self.conditional:
             self.conditional = _relearnt(self.conditional, gaussian, data)
             best = min(best, self.conditional, key=lambda regression: regression.risk)
@@ -73,6 +69,15 @@ class FitSelection:
         state.defensive = with_safe_tails(straight.fit)
         state.dof = min(best.dof, light_dof(self.size, best.conditioning))
         self.expected = math.exp(2 * min(best.risk, MOST_DIVERGENCE))
+
+    def _straight_fit(self, gaussian: Gaussian, data: Evaluations) -> Regression:
+        old = self.straight.get(0)
+        if old and self.conditional and self.conditional.risk < POOR < old.risk:
+            return old  # it has lost, and only guards the conditional fit
+        form = self._straight_form(data)
+        if not old or old.risk > POOR or old.form != form:  # a poor one may stand on a Gaussian that has since moved
+            self.straight[0] = Regression(gaussian, np.arange(self.size), form)
+        return self.straight[0].learn(data)
 
     def _straight_form(self, data: Evaluations) -> FitForm:
         return with_room_for(self.size, LEAST_FORM, _room(data))

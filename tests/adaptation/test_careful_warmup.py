@@ -61,7 +61,7 @@ def test_limits_as_minus_infinity_cost_little_more_than_a_box():
         return -math.log(x[0]) - x[1]
 
     found, declared = (sampled(log_density, [1, 1], support=box) for box in (None, bf.Box([1e-3, 0], [100, 7])))
-    assert "found from -inf" in repr(found)
+    assert "found 4 limits" in repr(found)
     assert agrees(np.log10(found.draws[..., 0]), -0.5) and not agrees(np.log10(found.draws[..., 0]), 0)
     assert found.density_calls.sum() < 2 * declared.density_calls.sum()
 

@@ -59,7 +59,7 @@ MOST_EXCESS = 8.0  # in log-density; it is so large since the witness errs low
 EXCESS_GROWTH = 4.0  # more for each unit of depth
 MOST_REFUTED = 0.3  # of those draws
 BEND_SDS = 3.0  # from a simulator's mode, where twice the Gaussian's fall shows a curved ridge
-LEAST_WANTED = 100  # effective draws, for a fit that will be made again
+LEAST_LEFT = 100  # sweeps of the budget, without which no search begins
 
 # The effective draws of windows that settle a fit. Noise forces short steps, which forgive a rough one.
 ARRIVED = 15  # before importance sampling is tried again
@@ -155,7 +155,7 @@ class _NoisySearch:
             )
 
         scales, ranges = yield from find_scales(self.schedule, least_rounds=1)
-        if self.evaluator.model.normaliser is None and self.schedule.left > LEAST_WANTED:
+        if self.evaluator.model.normaliser is None and self.schedule.left > LEAST_LEFT:
             stand_in = StandIn(self.trial)
             if stand_in.is_smooth(self.position, scales / SCALE_IN_SDS):
                 return (yield from self._as_for_a_density(stand_in, scales, ranges))
@@ -164,7 +164,7 @@ class _NoisySearch:
         if first is None or len(first.gaussians) > 1:  # the search below goes out from one mode
             first = AdaptationState(self.parameters, [gaussian_at_chain(self.trial, scales)], np.ones(1))
         home = yield from self._fitted(first)
-        return (yield from self._with_other_modes(home)) if self.schedule.left > LEAST_WANTED else home
+        return (yield from self._with_other_modes(home)) if self.schedule.left > LEAST_LEFT else home
 
     @contextlib.contextmanager
     def _probe(self, stand_in: StandIn, ranges: np.ndarray, most_calls: float = math.inf) -> Iterator[Probe]:
@@ -180,9 +180,8 @@ class _NoisySearch:
         self, stand_in: StandIn, scales: np.ndarray, ranges: np.ndarray
     ) -> Generator[None, None, NoisyWindows]:
         """Common random numbers bias a fit by as much noise as they leave."""
-        is_quiet = stand_in.noise(self.position + np.outer([0, 1], scales / SCALE_IN_SDS)) < TRUSTED_NOISE
         with self._probe(stand_in, ranges) as probe:
-            found = yield from fit_to_density(probe, scales, self.wanted if is_quiet else LEAST_WANTED, self._earlier())
+            found = yield from fit_to_density(probe, scales, self.wanted, self._earlier())
         self.is_cut_short = found.is_cut_short
         if found.is_usable and stand_in.noise(self.trial.rng.choice(found.values, WEIGHED_DRAWS)) < TRUSTED_NOISE:
             return NoisyWindows(self.schedule, found.state, found.values, found.inefficiency)
@@ -209,7 +208,7 @@ class _NoisySearch:
         """With a fit from importance sampling, if that gives a usable one. Otherwise the fit stays as it was."""
         size = len(self.position)
         has_simulator = self.evaluator.model.normaliser is not None
-        if (has_simulator and not is_at_mode) or not is_affordable(size) or self.schedule.left < 2 * LEAST_WANTED:
+        if (has_simulator and not is_at_mode) or not is_affordable(size) or self.schedule.left < 2 * LEAST_LEFT:
             return NoisyWindows(self.schedule, state)
         stand_in = StandIn(self.trial, is_local=True)
         witness = StandIn(self.trial) if has_simulator else None

@@ -11,9 +11,8 @@ import numpy as np
 
 from ..core.chains.schedule import Schedule, Verdict
 from .moments import autocorrelation_times
-from .move_weights import best_local_scale
 from .moves import TRAVELLED, TRIED
-from .parameters import FAR_REACHING, GUARDS, LOCAL_FACTORS, table_of_moves
+from .parameters import GUARDS, LOCAL_FACTORS, table_of_moves
 from .scales import require_finite_reach
 from .state import AdaptationState
 from .unconstraining import unconstrain_draws
@@ -27,8 +26,6 @@ MOST_ROWS = 4_000  # of a window; a longer one is thinned
 SLICE = 10  # between two chances to pause
 
 # The fit.
-WIDER = 1.05  # than the draws; under noise a fit that is 15% too narrow costs far more than one that is 20% too wide
-NARROWING = 6.0  # a window of n effective draws spans less than the target, by about this over n in variance
 SETTLED_SHIFT = 0.5  # how far a refit moved, in log sd
 FAR_OFF_SHIFT = 1.0
 ENOUGH_TO_WEIGH = 40  # effective draws, where the fit is trusted
@@ -40,7 +37,6 @@ EXPLORING = 0.02  # the least share of every move in warm-up
 GUARDING = 0.015  # and of the safe moves after it
 GUARDING_DRAWS = 0.08  # for an estimate's fit to draws, since so few cannot show the tails in which it would stick
 PREFERENCE = 8  # the power of a move's mean squared jump that sets its share
-PRIOR_TRIES = 10  # added to each move's at half the mean jump, so that one that was seldom tried is not written off
 LONGEST_MOVE = 4.0  # in sd, with a simulator; an exchange so long is hardly ever accepted
 WIDEST_WALK = 1.2  # likewise, for the local move's scale
 
@@ -88,11 +84,8 @@ class NoisyWindows:
         model = self.schedule.engine.problem.model
         assert model is not None
         weights = self.weights / self.weights.sum() + exploring
-        if self.is_trusted and exploring:  # only the length of the fit's own step is in question
-            weights = (np.arange(len(weights)) < FAR_REACHING) / FAR_REACHING
         weights[GUARDS] += GUARDING_DRAWS if model.is_estimated and not self.is_trusted else GUARDING
         tuning = state.tuning()
-        tuning["log_scales"][..., 0] += math.log(WIDER)
         local_scale = self.local_scale
         # A redraw might never meet a limit, and along a curved ridge an sd says little.
         if model.normaliser and not (self.parameters.step.redraws or state.conditioning):
@@ -127,19 +120,11 @@ class NoisyWindows:
             self.effective = sweeps / self.time
         if not self.is_trusted:
             state.learn(self.values, self.effective, may_condition=False)
-            if len(state.gaussians) == 1:  # a mode that the window hardly saw would widen again and again
-                state.widen(math.sqrt(1 + NARROWING / self.effective))
 
         self.is_settled = self.effective > self.enough and state.shift < SETTLED_SHIFT
         return Verdict(is_done=self.is_settled, is_far_off=state.shift > FAR_OFF_SHIFT, growth=GROWTH)
 
     def _reweigh_moves(self, pools: bool) -> None:
-        step = self.parameters.step
-        self.scores = self.scores * pools + step.scores
-        mean = self.scores[:, TRAVELLED].sum() / self.scores[:, TRIED].sum()
-        gains = (self.scores[:, TRAVELLED] + PRIOR_TRIES / 2 * mean) / (self.scores[:, TRIED] + PRIOR_TRIES)
-        if not pools:
-            self.local_scale = best_local_scale(step.moves, gains, self.local_scale)
-        gains[FAR_REACHING] = 0  # its long jumps are along the radius, which does little for the means
-        gains[FAR_REACHING:] *= not self.is_trusted
-        self.weights = (gains / gains.max()) ** PREFERENCE if mean > 0 else np.ones(len(gains))
+        self.scores = self.scores * pools + self.parameters.step.scores
+        gains = self.scores[:, TRAVELLED] / self.scores[:, TRIED].clip(1)
+        self.weights = (gains / gains.max()) ** PREFERENCE if gains.any() else np.ones(len(gains))

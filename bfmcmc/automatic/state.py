@@ -8,7 +8,6 @@ enough effective draws for it. With several modes, each draw goes to the likelie
 """
 
 import enum
-import math
 
 import numpy as np
 
@@ -107,12 +106,6 @@ class AdaptationState:
     @property
     def between_modes(self) -> np.ndarray:
         return np.ptp([gaussian.centre for gaussian in self.gaussians], axis=0)
-
-    def widen(self, factor: float) -> None:
-        self.local = self.local._replace(factor=factor * self.local.factor)
-        self.gaussians = [gaussian._replace(factor=factor * gaussian.factor) for gaussian in self.gaussians]
-        for fit in self.fits:
-            fit.log_scales[:, 0] += math.log(factor)
 
     def components(self) -> list[Component]:
         """A conditional fit may be far too narrow where it extrapolates, so a linear one is mixed in."""

@@ -35,7 +35,7 @@ RESAMPLED_EACH = 100  # more for each coordinate
 MOST_BATCHES = 12
 PATIENCE = 3  # batches with no new best
 STALLED = 0.7  # the share of the inefficiency above 1 that two more batches have left
-SAVING = 2.0  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
+SAVING = 3.5  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
 # A fit that has once proved this far off, or that follows a ridge, may still lack an arm where a chain would stick.
 SURPRISE = 3.0
 AFTER_SURPRISE = 4_000  # points; its own draws hardly show that, so the batches go on, unless the fit is near perfect

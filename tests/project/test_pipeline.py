@@ -1,5 +1,6 @@
 """The whole pipeline, through DVC and papermill, at tiny scale in a temporary copy."""
 
+import contextlib
 import json
 import os
 import re
@@ -37,10 +38,22 @@ def stale_stages(folder):
     return set(json.loads(scaled.dvc(folder, "status", "--json", capture=True).stdout))
 
 
+def share_compiled_code(folder):
+    """Or this copy and the other tests would each compile every kernel."""
+    for package in ROOT.glob("bfmcmc/**/__init__.py"):
+        cache = package.with_name("__pycache__")
+        link = folder / cache.relative_to(ROOT)
+        with contextlib.suppress(OSError):  # a checkout may be read-only
+            cache.mkdir(exist_ok=True)
+            shutil.rmtree(link, ignore_errors=True)
+            link.symlink_to(cache)
+
+
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tiny") / "{braces} and spaces"
     scaled.prepare("tiny", folder)
+    share_compiled_code(folder)
     assert stages_run(folder)[0] == "check"
     return folder
 
@@ -48,7 +61,7 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def copy(finished, tmp_path):
     """As a fresh clone has it: with no executed notebook."""
-    folder = shutil.copytree(finished, tmp_path / "copy")
+    folder = shutil.copytree(finished, tmp_path / "copy", symlinks=True)
     shutil.rmtree(folder / "results/runs")
     return folder
 

@@ -17,6 +17,7 @@ from .varied_targets import TARGETS
 
 DATA_SETS = 10
 SHIFTED, SINGLE_PRECISION, FAR_MODE, BANANA, PRODUCT, RING, FLOORED, STUDENT, LOGNORMAL, COMB, DIRICHLET = range(11)
+BENT = 11
 
 
 class Case(NamedTuple):
@@ -96,6 +97,8 @@ def _assorted(x: np.ndarray, data: Any) -> float:
         return np.logaddexp(-0.5 * x[0] ** 2, -0.5 * ((x[0] - a) / b) ** 2 - math.log(b)) - 0.5 * x[1] ** 2
     if kind == BANANA:
         return -0.5 * x[0] ** 2 - 0.5 * ((x[1] - x[0] ** 2) / a) ** 2
+    if kind == BENT:  # along an exponential, and b times a cubic, which no conditional fit follows
+        return -0.5 * x[0] ** 2 - 0.5 * ((x[1] - (1 - b) * math.exp(x[0]) - b * x[0] ** 3) / a) ** 2
     if kind == PRODUCT:  # only the product of the two is known
         return -0.5 * ((x[0] * x[1] - 1) / a) ** 2
     if kind == RING:
@@ -226,6 +229,8 @@ PITFALLS: dict[str, Case | Callable[[int], Case]] = {
     "A narrow far mode": _kind(FAR_MODE, 30, 0.1, [0, 0], [15, 0]),
     "A narrow far mode, in a box": _kind(FAR_MODE, 60, 0.05, [0, 0], [30, 0], bf.Box(-100, 100)),
     "A thin curved ridge": _kind(BANANA, 0.01, 0, [0, 0], [0, 1]),
+    "A ridge along an exponential": _kind(BENT, 0.25, 0, [0, 1], [0, math.exp(0.5)]),
+    "A ridge along a cubic": _kind(BENT, 0.5, 1, [0, 0], 0),
     "A thin ridge in a box": _kind(PRODUCT, 0.01, 0, [1, 1], _mean_of_a_factor(0.01, 0.05, 20), bf.Box(0.05, 20)),
     "A plateau at -1,000": _kind(FLOORED, 0.01, 0, [-5, -5], 3, bf.Box(-10, 10)),
     "A plateau at -1,000, with a prior": _kind(FLOORED, 0.01, 0.02, [-5, -5], 3 / (1 + 0.04 * 0.01**2)),

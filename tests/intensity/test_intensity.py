@@ -101,7 +101,6 @@ def test_the_evidence_is_exact_for_independent_knots():
 
 
 def test_the_papers_example_is_recovered():
-    """benchmarks/fits.py takes the median of ten data sets; this is the first."""
     fit = fit_intensity(np.concatenate(simulate_events(seed=1)), window=(0, 50), realisations=10)
     assert np.sqrt(np.mean((fit.table["mean"] - paper_intensity(fit.knots)) ** 2)) <= 0.15
     assert fit.rhat < 1.01 and not fit.warnings

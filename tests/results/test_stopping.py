@@ -32,14 +32,14 @@ def test_the_slowest_of_many_coordinates_decides_and_a_fixed_one_does_not():
     proposal = bf.RandomWalk([4.0] * 6 + [0.05, 1], bf.Box([-9] * 7 + [2], [9] * 7 + [2]))
     blocks = [[i] for i in range(8)]
     run = bf.sample(lambda x: -0.5 * x @ x, [0] * 7 + [2], proposal, bf.Metropolis(), warmup=0, blocks=blocks, ess=100)
-    sizes = [stopping.least_ess(run.draws[:, :, i]) for i in range(7)]
+    sizes = [stopping.Gauge().measure(run.draws, i)[0] for i in range(7)]
     assert np.argmin(sizes) == 6 and 100 <= sizes[6] < min(sizes[:6]) / 5
 
 
 def test_the_measure_is_not_flattered_by_antithetic_draws():
     rng = np.random.default_rng(0)
     flipping = np.repeat(np.abs(rng.standard_normal((4, 100))), 10, axis=1) * (-1) ** np.arange(1000)
-    assert 250 < stopping.least_ess(flipping) < 550  # there are 400 independent sizes
+    assert 250 < stopping.Gauge().measure(flipping[..., None], 0)[0] < 550  # there are 400 independent sizes
 
 
 @pytest.mark.parametrize("share", [0.05, 0.5, 0.99])

@@ -18,6 +18,11 @@ CLIMB_REACH = 3  # reaches; enough for a coefficient to change its sign
 NOMINAL_BOUND = 500  # reaches; a bound further off than this stands for infinity
 OUTLINE = 12  # points across the range, besides those that double their distance from the mode
 FIRST_GRID = 48
+END_PLACE = 0.01  # of a gap of that grid; one more point lies this near each end, where a peak may be cut off
+FINEST = 1 / 64  # of the mode's lobe; no gap is halved below it
+COARSEST = 3  # lobes; a wider gap in rough ground could hide a peak
+NEARBY_GAPS = 12  # over which roughness is averaged
+SD_PER_MAD = 1.5  # of a normal law
 LEAST_RISE = 0.5  # in log-density; a rise that passes it is no solver's error
 RELATIVE_RISE = 1e-3  # of the depth, which is added to that
 NOISE_SDS = 4.0  # of a noisy stand-in for the density, which are added too
@@ -128,33 +133,35 @@ class Scan:
 
     def _grid(self, index: int, lobe: float) -> tuple[np.ndarray, np.ndarray]:
         """Values and their depths. A gap is halved while the ground near it is rough and not yet resolved."""
-        low = self.lower[index]
-        high = self.upper[index]
-        values = low + (high - low) * (np.arange(FIRST_GRID) + 0.5) / FIRST_GRID
-        values = np.concatenate([[low + (values[0] - low) / 50], values, [high - (high - values[-1]) / 50]])
+        places = np.concatenate([[END_PLACE], np.arange(FIRST_GRID) + 0.5, [FIRST_GRID - END_PLACE]])
+        values = self.lower[index] + (self.upper[index] - self.lower[index]) * places / FIRST_GRID
         depths = self.depths(index, values)
-        kept = self.calls_left // 3  # for the climbs
         if not np.isfinite(depths).any():
             return values, np.zeros(len(values))
         floor = max(depths[np.isfinite(depths)].max(), MOST_DEPTH)  # stands for zero density
-        spread = 1.5 * np.median(np.abs((depths := depths.clip(None, floor)) - np.median(depths)))
+        depths = depths.clip(None, floor)
+        spread = SD_PER_MAD * np.median(np.abs(depths - np.median(depths)))
+        for_climbs = self.calls_left // 3
+
         while True:
             gaps = np.diff(values)
-            between = (depths[:-2] * gaps[1:] + depths[2:] * gaps[:-1]) / (gaps[1:] + gaps[:-1])
-            errors = np.convolve(np.pad(np.abs(depths[1:-1] - between), 6, "reflect"), np.ones(12) / 12, "valid")
-            rough = errors > self._least_rise(depths[1:]) / 4
-            split = rough & ((gaps > lobe) | ((errors > UNRESOLVED * spread) & (gaps > lobe / 64) & (spread > 0)))
-            split &= (gaps > 1 / 2) | ~self.integer[index]
-            if not split.any() or self.calls_left <= kept:
-                if (rough & (gaps > max(3 * lobe, self.integer[index]))).any():
-                    self.unresolved.append(index)
-                return values, depths
-            at = np.flatnonzero(split)
-            at = np.sort(at[np.argsort(-gaps[at] * np.minimum(errors[at], spread))[: self.calls_left - kept]])
+            errors = _interpolation_errors(gaps, depths)
+            is_rough = errors > self._least_rise(depths[1:]) / 4
+            is_unresolved = (errors > UNRESOLVED * spread) & (gaps > FINEST * lobe) & (spread > 0)
+            is_split = is_rough & ((gaps > lobe) | is_unresolved)
+            is_split &= (gaps > 1 / 2) | ~self.integer[index]
+            if not is_split.any() or self.calls_left <= for_climbs:
+                break
+            at = np.flatnonzero(is_split)
+            worst_first = np.argsort(-gaps[at] * np.minimum(errors[at], spread))
+            at = np.sort(at[worst_first[: self.calls_left - for_climbs]])
             middles = values[at] + gaps[at] / 2
-            found = np.nan_to_num(self.depths(index, middles), posinf=floor)
             values = np.insert(values, at + 1, middles)
-            depths = np.insert(depths, at + 1, found)
+            depths = np.insert(depths, at + 1, np.nan_to_num(self.depths(index, middles), posinf=floor))
+
+        if (is_rough & (gaps > max(COARSEST * lobe, self.integer[index]))).any():
+            self.unresolved.append(index)
+        return values, depths
 
     def axes(self, index: int) -> np.ndarray:
         """Rows that whiten the other coordinates while this one is held."""
@@ -214,6 +221,13 @@ class Scan:
                 if is_new(site) and site.height > max(map(_height, found)) - MOST_DEPTH:
                     found.append(site)
         return sorted(found[1:], key=_height, reverse=True)
+
+
+def _interpolation_errors(gaps: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """For each gap, how far the depths near it lie from the lines through their neighbours."""
+    between = (depths[:-2] * gaps[1:] + depths[2:] * gaps[:-1]) / (gaps[1:] + gaps[:-1])
+    errors = np.pad(np.abs(depths[1:-1] - between), NEARBY_GAPS // 2, "reflect")
+    return np.convolve(errors, np.ones(NEARBY_GAPS) / NEARBY_GAPS, "valid")
 
 
 def _height(site: Site) -> float:

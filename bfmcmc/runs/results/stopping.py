@@ -34,16 +34,12 @@ HOPELESS_EXCESS = 2
 
 
 def _least_ess(ranked: Ranked) -> float:
+    """Of the bulk, tail and sd ESS (Vehtari et al. 2021)."""
     chains = ranked.chains
     if not np.ptp(chains, axis=1).all():
         return 0.0
     scaled = (chains - chains.mean()) / np.ptp(chains)  # squares of extreme units overflow
     return min(ranked.bulk_ess(), ranked.tail_ess(), ess_of_mean(scaled**2))
-
-
-def least_ess(chains: np.ndarray) -> float:
-    """The least of the bulk, tail and sd ESS of one parameter's (chain, draw) array (Vehtari et al. 2021)."""
-    return _least_ess(Ranked(chains))
 
 
 class Gauge:

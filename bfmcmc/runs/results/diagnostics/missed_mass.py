@@ -59,7 +59,7 @@ TELLING_SHIFT = 1.5  # MCSE, by which the missed mass would move a mean
 
 class Edge(NamedTuple):
     length: float  # of its tail, as LONG_TAIL is measured
-    index: int
+    coordinate: int
     place: float  # of the furthest draw
     step: float  # outward
 
@@ -158,7 +158,7 @@ def _seldom_visited(weighing: Weighing, index: int, values: np.ndarray) -> Itera
 def _past_edges(weighing: Weighing, rows: list[Row]) -> Iterator[tuple[int, list[Lump]]]:
     """The lumps past the ends of the longest tails, if the density is still high there."""
     scan = weighing.scan
-    edges = []
+    edges: list[Edge] = []
     for index in np.flatnonzero(~scan.integer).tolist():
         edges += _edges(index, weighing.points[:, index])
     for length, index, place, step in sorted(edges, reverse=True)[:MOST_EDGES]:

@@ -88,9 +88,10 @@ class BlockWarmUp:
             if self.is_settled and self.time > LONGEST_THINNED_TIME * affordable:
                 findings.append(TOO_SLOW)
         note = (
-            f"Warm-up tuned {len(walks.repeats):,} blocks in {self.schedule.spent:,} sweeps: {walks.repeats.min()} to "
-            f"{walks.repeats.max()} steps for a block, and {thin} sweep(s) a draw."
+            f"Warm-up tuned {len(walks.repeats):,} blocks in {self.schedule.spent:,} sweeps. "
+            f"In a sweep, a block takes at most {walks.repeats.max()} of its steps."
         )
+        note += f" One draw is kept in {thin} sweeps." if thin > 1 else ""
         return Fit(walks.tuning(), thin, [note], [*findings, *self._pressed_on_bound()])
 
     def _calls_per_sweep(self) -> float:

@@ -8,6 +8,7 @@ from .state import Source
 from .unconstraining import LOGARITHMIC
 
 FITTED = {
+    Source.GUESS: "",
     Source.MODES: " by a Gaussian approximation at each mode that a search found",
     Source.VALUES: " by adaptive importance sampling (Cornuet et al. 2012)",
     Source.DRAWS: " from the draws of a trial chain",
@@ -24,7 +25,7 @@ def _parts(tuning: Tuning) -> int:
     return 1 if fits[0].conditioning else len(fits)
 
 
-def in_brief(problem: Problem, tuning: Tuning, thin: int, is_ridge: bool) -> str:
+def in_brief(problem: Problem, tuning: Tuning, thin: int) -> str:
     """Whole sentences, on what sets this fit apart from a plain one."""
     support = problem.constraints
     free = support.free
@@ -34,6 +35,7 @@ def in_brief(problem: Problem, tuning: Tuning, thin: int, is_ridge: bool) -> str
 
     sentences = []
     if (parts := _parts(tuning)) > 1:
+        is_ridge = tuning["is_ridge"]
         sentences.append(f"It follows a curved ridge in {parts} pieces." if is_ridge else f"It found {parts} modes.")
     if limits:
         sentences.append(f"It found {_counted(limits, 'limit')} beyond which the density is -inf.")
@@ -41,7 +43,7 @@ def in_brief(problem: Problem, tuning: Tuning, thin: int, is_ridge: bool) -> str
         sentences.append(f"It puts {logged} of {_counted(len(free), 'coordinate')} on a log or logit scale.")
     if first.conditioning:
         leading = free[first.order[: first.conditioning]].tolist()
-        sentences.append(f"The other coordinates' means and spreads depend on coordinates {leading}.")
+        sentences.append(f"It lets the other coordinates' means and spreads vary with coordinates {leading}.")
     if thin > 1:
         sentences.append(f"One draw is kept in {thin} sweeps.")
     return " ".join(sentences)
@@ -52,7 +54,7 @@ def for_a_paper(problem: Problem, tuning: Tuning) -> str:
     form = "a triangular transport" if parts == 1 else f"a mixture of {parts} triangular transports"
     form += " of a Student's t law (Parno and Marzouk 2018)"
     if problem.warmup:
-        how = FITTED[Source(int(tuning["source"]))] if "source" in tuning else ""  # older files do not say
+        how = FITTED[Source(int(tuning.get("source", Source.GUESS)))]  # older files do not say
         fit = f"A warm-up, which was discarded, fitted {form} to the posterior{how}. The fit was then fixed."
     else:
         fit = f"There was no warm-up, and the proposal was built on {form}, which stayed fixed."

@@ -33,7 +33,8 @@ def state_from(parameters: AutomaticParameters, tuning: Tuning, rng: np.random.G
     weights = np.exp([fit.log_weight for fit in fits])
     straight = [defensive] if defensive else fits  # a conditional fit's far tails may overflow, and have no moments
     state = AdaptationState(parameters, [_gaussian_of(fit, rng) for fit in straight], weights)
-    state.source = Source(int(tuning.get("source", Source.DRAWS)))
+    state.source = Source(int(tuning.get("source", Source.GUESS)))
+    state.is_ridge = bool(tuning.get("is_ridge", False))
     state.fits = fits
     state.defensive = defensive
     state.dof = float(tuning["moves"][0, DOF])

@@ -29,8 +29,8 @@ class Plan(NamedTuple):
 
 
 def whole_thinning(sweeps: float) -> int:
-    """A chain that never moved has an infinite autocorrelation time."""
-    return math.ceil(min(sweeps, 1e12))
+    """The sweeps are infinite if warm-up was too short to measure the chain, which is no reason to thin it."""
+    return math.ceil(sweeps) if math.isfinite(sweeps) else 1
 
 
 class SelfTuning(Proposal):

@@ -33,8 +33,8 @@ FURTHEST = 1e100  # a coordinate that no proper target reaches
 HIGHEST = 1e20  # and a log-density
 NO_INTEGRAL = (
     "the chain ran off toward infinity in warm-up, along coordinate {}, so the density seems to have no finite "
-    "integral, or to be flat where the chain started. Check the sign of log_density, give that coordinate a prior, "
-    "or bound the support"
+    "integral, or to be flat where the chain started. Check that log_density returns a log, with the right sign. "
+    "Or give that coordinate a prior, or bound the support"
 )
 
 

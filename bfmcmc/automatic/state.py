@@ -65,9 +65,10 @@ LEAST_GAIN = 0.1  # in held-out log-likelihood a draw, for one more variable
 class Source(enum.IntEnum):
     """What a fit was last made from. Run files hold these numbers."""
 
-    MODES = 0
-    VALUES = 1  # of the density, by importance sampling
-    DRAWS = 2
+    GUESS = 0
+    MODES = 1
+    VALUES = 2  # of the density, by importance sampling
+    DRAWS = 3
 
 
 def light_dof(size: int, conditioning: int) -> float:
@@ -84,7 +85,7 @@ class AdaptationState:
         self.mixture_weights = mixture_weights / mixture_weights.sum()
         self.fits = [plain_fit(*pair) for pair in zip(gaussians, np.log(self.mixture_weights), strict=True)]
         self.dof = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free)
-        self.source = Source.MODES
+        self.source = Source.GUESS
         self.shift = np.inf  # how far the last refit moved, in log sd
         self.defensive: Component | None = None
         self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
@@ -122,6 +123,7 @@ class AdaptationState:
             "longest": self._longest_moves(),
             "local_factor": self.local.factor,
             "source": np.array(self.source.value),
+            "is_ridge": np.array(self.is_ridge),
         }
         return stacked(self.components()) | own
 

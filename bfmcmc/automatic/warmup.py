@@ -88,7 +88,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
     starts = other_starts(evaluator, state, mixing.values, plan)
     tuning = state.parameters.tuning() | {"paced": np.array(True)}
     note = f"Warm-up fitted the proposal in {trial.target.calls:,} density calls. "
-    note += in_brief(trial.problem, tuning, thin, state.is_ridge)
+    note += in_brief(trial.problem, tuning, thin)
     return Fit(tuning, thin, [note.rstrip()], findings, starts)
 
 

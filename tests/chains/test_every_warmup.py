@@ -79,6 +79,23 @@ def test_every_stage_passes_over_a_failure_but_not_a_memory_error(stage):
         sample(MemoryError())
 
 
+def test_a_model_that_breaks_for_good_does_not_use_up_the_warm_up():
+    calls = itertools.count()
+
+    def log_estimate(x, rng):
+        if next(calls) > 300:
+            raise ConnectionError("the solver has gone")
+        return normal(x) + rng.normal() / 2
+
+    with pytest.raises(ConnectionError):
+        bf.sample(bf.Estimate(log_estimate), np.ones(2), budget=40_000, draws=20)
+    assert next(calls) < 3_000
+
+
+def test_a_warm_up_too_short_to_measure_the_chain_thins_nothing():
+    assert bf.sample(normal, np.ones(2), warmup=5, draws=20, budget=50_000).states[0].thin == 1
+
+
 def test_a_memory_error_ends_the_checks_and_not_the_summary():
     calls = []
 

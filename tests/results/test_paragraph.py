@@ -1,5 +1,6 @@
 """The paragraph for a user's paper names what the run did, and nothing that it skipped."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,16 @@ def sample(*arguments, **options):
     return bf.sample(gaussian, np.zeros(3), *arguments, data=gaussian_data(3), progress=False, **options)
 
 
+def stated_ess(text):
+    return int(re.search(r"sample size was ([\d,]+),", text)[1].replace(",", ""))
+
+
 def test_the_default_call_and_its_file(tmp_path):
     run = sample(ess=200, chains=3)
     text = run.method_paragraph()
-    for part in f"bfmcmc {bf.__version__}", f"3 Markov chains of {run.draws.shape[1]:,}", "importance", "least 200":
+    for part in f"bfmcmc {bf.__version__}", f"3 Markov chains of {run.draws.shape[1]:,}", "importance":
         assert part in text
+    assert 200 <= stated_ess(text) <= run.summary()[["ess_bulk", "ess_tail"]].min(axis=None) + 1
     run.save(tmp_path / "run")
     assert bf.load(tmp_path / "run").method_paragraph() == text.replace(f" {bf.__version__}", "")
 
@@ -29,12 +35,13 @@ def test_the_default_call_and_its_file(tmp_path):
 def test_a_target_too_large_for_importance_sampling_does_not_name_it(monkeypatch):
     monkeypatch.setattr(search, "is_affordable", lambda size: False)
     text = sample(draws=100).method_paragraph()
-    assert "transport" in text and "importance" not in text and "effective sample size" not in text
+    assert "transport" in text and "importance" not in text
 
 
 def test_no_warm_up_and_a_missed_ess_are_not_claimed():
     text = sample(warmup=0, ess=10_000, draws=100).method_paragraph()
-    assert "no warm-up" in text and "effective sample size" not in text
+    assert "no warm-up" in text and stated_ess(text) < 1_000
+    assert "search" not in sample(warmup=5, draws=20).method_paragraph()
 
 
 def test_a_named_proposal_and_an_inexact_rule():

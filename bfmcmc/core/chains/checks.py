@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 from .. import arguments
+from ..errors import note
 from ..findings import Finding, Kind
 from ..native.calls import HAS_FAULTY_BINOMIAL, is_compiled
 from .fingerprints import with_probes
@@ -38,7 +39,12 @@ def log_density_at_start(problem: Problem, point: np.ndarray, seed: int = 0) -> 
         raise ValueError(f"the start {arguments.show(point)} is outside the support: {violation}. Start inside it")
     given = problem.model.log_density
     for attempt in range(given.most_zero_estimates if isinstance(given, Intractable) else 1):
-        if (value := problem.model.at(point, seed=[seed, attempt])) != -np.inf:
+        try:
+            value = problem.model.at(point, seed=[seed, attempt])
+        except (TypeError, IndexError) as error:
+            note(error, f"The parameters come as one array x, here of length {len(point)}. Read x[0], x[1] and so on.")
+            raise
+        if value != -np.inf:
             break
     if not np.isfinite(value):
         if is_compiled(problem.model.density) and np.isfinite(problem.model.at(point, beyond=0.5)):

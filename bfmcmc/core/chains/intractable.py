@@ -32,6 +32,8 @@ class Handling(Decision):
 
 
 class Intractable:
+    """One that stands in the density's place has a function `log_estimate(x, rng)`, which takes `data` last."""
+
     argument: ClassVar[str]  # of `sample`, that it is given as
     name: ClassVar[str]  # an error's text may read the fields of its `Handling` under this name
     # Its calls leave nothing behind but their values. So a log can replay them, and a chain can be put at any point.

@@ -71,7 +71,7 @@ class Proposal(Part):
 
     def __init__(self, support: Support | None) -> None:
         if not isinstance(support, Support | None):
-            raise TypeError(f"support must be a Box, Polytope, Region or the like, not {support!r}")
+            raise TypeError(f"support must be a Box, Polytope, Region or the like, as in Box(0, 1), not {support!r}")
         self.support = support or Support()
         self.labels: Sequence[tuple[str, list[str]]] = self.support.labels
 

@@ -57,6 +57,8 @@ class Schedule:
         self.budget = engine.problem.warmup
         self.spent = 0
         self.remade = 0
+        self.in_a_row = 0  # failures with no call between them that went well
+        self.last_failed_call = 0
 
     @property
     def left(self) -> int:
@@ -79,10 +81,20 @@ class Schedule:
         """Its draws, thinned to `most_rows`, which may be 0. A sweep that fails is spent, and leaves no draw."""
         thin = thinning(sweeps, most_rows) if most_rows else None
         trace = Trace.zeros(sweeps // thin if thin else 0, self.engine.problem.dimension)
-        for _ in run_window(self.engine, trace, sweeps, thin, self.pass_over, at_a_time):
+        recover = self._unless_broken if most_rows else self.pass_over  # a scale may have far to shrink
+        for _ in run_window(self.engine, trace, sweeps, thin, recover, at_a_time):
             yield
         self.spent += sweeps
         return trace.part(slice(self.engine.chain.kept))
+
+    def _unless_broken(self, error: Exception) -> bool:
+        """A model that fails wherever the chain asks would otherwise use up the whole budget."""
+        calls = self.engine.target.calls
+        self.in_a_row = self.in_a_row + 1 if calls <= self.last_failed_call + 1 else 1
+        self.last_failed_call = calls
+        if self.in_a_row > MOST_REMADE * self.engine.problem.dimension:
+            raise error
+        return self.pass_over(error)
 
     def pass_over(self, error: Exception, is_spent: bool = True) -> bool:
         """The `Recovery` of failures.py. Where the target has a coin, an error may mean that its bound is wrong."""

@@ -1,7 +1,7 @@
 """A support in a given dimension, as arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,16 @@ class Constraints:
     planes: np.ndarray  # planes @ x = levels
     levels: np.ndarray
     periodic: np.ndarray  # whether each coordinate wraps round from its upper bound to its lower
-    integer: np.ndarray  # whether each is a whole number. A chain's bounds are then widened: see integers.py
     dependent: np.ndarray  # once the equalities are solved, x[dependent] = intercepts + weights @ x[free]
     weights: np.ndarray
     intercepts: np.ndarray
     predicate: Callable[..., Any] | None = None
+    # Whether each is a whole number; by default none is. A chain's bounds are then widened: see integers.py.
+    integer: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+
+    def __post_init__(self) -> None:
+        if not len(self.integer):
+            object.__setattr__(self, "integer", np.zeros(len(self.lower), bool))
 
     @property
     def is_box(self) -> bool:

@@ -131,7 +131,7 @@ def _rough_row(chains: np.ndarray) -> Row:
     within = np.vecdot(split, split).sum() / split.size
     sd = math.sqrt(within + means.var())
     error = batches.std(ddof=1) / math.sqrt(batches.size)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         r_hat = np.sqrt(1 + means.var(ddof=1) / within)
         ess = (sd / error) ** 2
     return Row(median + unit * means.mean(), unit * sd, median=median, mcse=unit * error, ess=ess, r_hat=r_hat)

@@ -4,7 +4,10 @@ import importlib
 
 import numpy as np
 
+from .diagnostics.integers import is_settled
+from .estimates import LEAST_DRAWS
 from .record import Record
+from .stopping import Gauge
 
 # By the name of the kind of target, as a chain's state holds it.
 LIKELIHOODS = {
@@ -14,9 +17,10 @@ LIKELIHOODS = {
     "(Andrieu and Roberts 2009).",
     "coins": "The likelihood's factors were dealt with by a divide-and-conquer Bernoulli factory "
     "(Stumpf-Fétizon and Gonçalves 2025).",
-    "state_space": "The likelihood was estimated by a filter of {particles} particles, in a correlated "
-    "pseudo-marginal chain (Deligiannidis, Doucet and Pitt 2018).",
+    "state_space": "The likelihood was estimated by a filter of {particles} particles, in a pseudo-marginal "
+    "chain (Andrieu and Roberts 2009).",
 }
+CORRELATED = "Each move renewed only some of the filter's random numbers (Deligiannidis, Doucet and Pitt 2018)."
 SCREENED = "Hopeless proposals were turned down before simulating, by delayed acceptance (Christen and Fox 2005)."
 RULES = {
     "Metropolis": "the Metropolis-Hastings rule",
@@ -43,12 +47,22 @@ def method_paragraph(run: Record) -> str:
     ]
     if not run.exact:
         sentences.append("The chains were not exact: their stationary law only approximates the posterior.")
-    if run.goal:
-        sentences.append(
-            f"They ran until they agreed by R-hat, and every parameter had a bulk, tail and standard-deviation "
-            f"effective sample size of at least {run.goal:,} (Vehtari et al. 2021)."
-        )
-    return " ".join(sentences)
+    return " ".join([*sentences, *_mixing(run)])
+
+
+def _mixing(run: Record) -> list[str]:
+    """Measured afresh, since a run that once reached its `ess` may since have been extended."""
+    gauge = Gauge()
+    varying = [i for i in gauge.quantities(run.problem) if not is_settled(run.draws, run.problem.constraints, i)]
+    if not varying or run.draws.shape[1] < LEAST_DRAWS:
+        return []
+    sizes, r_hats = np.transpose([gauge.measure(run.draws, index) for index in varying])
+    if not sizes.min() > 0:
+        return ["A chain never moved in some parameter."]
+    return [
+        f"Among the parameters that varied, the least bulk, tail or standard-deviation effective sample size was "
+        f"{int(sizes.min()):,}, and the largest R-hat {r_hats.max():.3f} (Vehtari et al. 2021)."
+    ]
 
 
 def _chains(run: Record) -> str:
@@ -64,6 +78,8 @@ def _chains(run: Record) -> str:
 def _likelihood(run: Record) -> list[str]:
     held = run.states[0].likelihood
     sentences = [text.format(**held) for name, text in LIKELIHOODS.items() if f"is_{name}" in held]
+    if "renewed" in held and held["renewed"] < len(held["seeds"]):
+        sentences.append(CORRELATED)
     if np.size(held.get("screen_rows", [])):
         sentences.append(SCREENED)
     return sentences

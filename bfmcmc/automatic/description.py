@@ -4,14 +4,14 @@ from ..core.chains.problem import Problem
 from ..core.chains.state import Tuning
 from .moves import WEIGHT
 from .parameters import fits_of
-from .state import Source
+from .state import FittedTo
 from .unconstraining import LOGARITHMIC
 
 FITTED = {
-    Source.GUESS: "",
-    Source.MODES: " by a Gaussian approximation at each mode that a search found",
-    Source.VALUES: " by adaptive importance sampling (Cornuet et al. 2012)",
-    Source.DRAWS: " from the draws of a trial chain",
+    FittedTo.GUESS: "",
+    FittedTo.MODES: " by a Gaussian approximation at each mode that a search found",
+    FittedTo.VALUES: " by adaptive importance sampling (Cornuet et al. 2012)",
+    FittedTo.DRAWS: " from the draws of a trial chain",
 }
 
 
@@ -54,7 +54,7 @@ def for_a_paper(problem: Problem, tuning: Tuning) -> str:
     form = "a triangular transport" if parts == 1 else f"a mixture of {parts} triangular transports"
     form += " of a Student's t law (Parno and Marzouk 2018)"
     if problem.warmup:
-        how = FITTED[Source(int(tuning.get("source", Source.GUESS)))]  # older files do not say
+        how = FITTED[FittedTo(int(tuning.get("source", FittedTo.GUESS)))]  # older files do not say
         fit = f"A warm-up, which was discarded, fitted {form} to the posterior{how}. The fit was then fixed."
     else:
         fit = f"There was no warm-up, and the proposal was built on {form}, which stayed fixed."

@@ -10,7 +10,7 @@ from ..core.chains.state import Tuning
 from .moments import Gaussian, lower_root
 from .moves import DOF, UNIFORM
 from .parameters import AutomaticParameters, fits_of
-from .state import AdaptationState, Source
+from .state import AdaptationState, FittedTo
 from .transport import Component, forward_all
 
 DRAWS = 500  # of a component, for its mean and covariance
@@ -33,7 +33,7 @@ def state_from(parameters: AutomaticParameters, tuning: Tuning, rng: np.random.G
     weights = np.exp([fit.log_weight for fit in fits])
     straight = [defensive] if defensive else fits  # a conditional fit's far tails may overflow, and have no moments
     state = AdaptationState(parameters, [_gaussian_of(fit, rng) for fit in straight], weights)
-    state.source = Source(int(tuning.get("source", Source.GUESS)))
+    state.source = FittedTo(int(tuning.get("source", FittedTo.GUESS)))
     state.is_ridge = bool(tuning.get("is_ridge", False))
     state.fits = fits
     state.defensive = defensive

@@ -14,7 +14,7 @@ from .moments import Gaussian
 from .parameters import AutomaticParameters
 from .probing import OutOfCalls, Probe
 from .scales import require_finite_reach
-from .state import NEAR_A_BOUND, AdaptationState, Source
+from .state import NEAR_A_BOUND, AdaptationState, FittedTo
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, constrain_all, linearised, unconstrain_all
 
 MOST_CLIMBS = 3  # a climb that finds a limit is made again, on the new scale
@@ -60,7 +60,7 @@ def initial_state(probe: Probe, scales: np.ndarray, search: ModeSearch | None) -
     masses = np.exp(log_masses - log_masses.max())
     gaussians = [Gaussian(mode.centre, mode.factor) for mode in modes]
     state = AdaptationState(probe.parameters, gaussians, masses + LEAST_WEIGHT)
-    state.source = Source.MODES
+    state.source = FittedTo.MODES
     state.is_rough = search.is_rough
     state.is_ridge = search.follows_ridge
 

@@ -12,7 +12,7 @@ from .moments import log_student, updated
 from .probing import Probe
 from .regression import POINTS_PER_COEFFICIENT, Evaluations, coefficients_of, normalised
 from .selection import FEW_COORDINATES, FitSelection
-from .state import AdaptationState, Source
+from .state import AdaptationState, FittedTo
 from .transport import forward_all, inverse_all
 from .unconstraining import LOGARITHMIC, Chart, constrain_all, unconstrain_all
 
@@ -197,7 +197,7 @@ class Importance:
 
     def _refit(self) -> None:
         state = self.state
-        state.source = Source.VALUES
+        state.source = FittedTo.VALUES
         self._weigh()
         if len(state.fits) > 1:
             self.selection.refit_mixture(self.plain)

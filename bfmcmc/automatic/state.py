@@ -62,7 +62,7 @@ FOLDS = 3  # one stretch in this many
 LEAST_GAIN = 0.1  # in held-out log-likelihood a draw, for one more variable
 
 
-class Source(enum.IntEnum):
+class FittedTo(enum.IntEnum):
     """What a fit was last made from. Run files hold these numbers."""
 
     GUESS = 0
@@ -85,7 +85,7 @@ class AdaptationState:
         self.mixture_weights = mixture_weights / mixture_weights.sum()
         self.fits = [plain_fit(*pair) for pair in zip(gaussians, np.log(self.mixture_weights), strict=True)]
         self.dof = FIRST_DOF + FIRST_DOF_EACH * len(parameters.free)
-        self.source = Source.GUESS
+        self.source = FittedTo.GUESS
         self.shift = np.inf  # how far the last refit moved, in log sd
         self.defensive: Component | None = None
         self.spans = np.zeros(len(parameters.free))  # of the unconstrained draws
@@ -153,7 +153,7 @@ class AdaptationState:
             return
         points = points[inside]
         values = values[inside]
-        self.source = Source.DRAWS
+        self.source = FittedTo.DRAWS
         self.spans = np.ptp(points, axis=0)
         if len(self.gaussians) > 1:
             self._learn_components(points, effective)

@@ -80,7 +80,7 @@ CASES = {
 def test_the_evidence_is_the_integral(name):
     log_density, options, truth = CASES[name]
     sampled = quietly(bf.sample, log_density, **({} if "draws" in options else {"ess": 600}), **options)
-    found = quietly(sampled.evidence)
+    found = quietly(sampled.evidence, budget=20_000)  # a noisy estimate can need more than the default 3,000
     assert abs(found.log_z - truth) < ERRORS * found.error < ERRORS * 0.03
 
 

@@ -18,7 +18,7 @@ from .intractable import Handling
 from .problem import Problem
 from .state import TALLIES, ChainState, Trace, Tuning
 from .step import Step
-from .sweep import Chain, run_sweeps
+from .sweep import Chain
 from .target import Target
 
 STOCK = 512  # normals made at a time, at least
@@ -226,7 +226,7 @@ class Engine:
             self.point[:] = self.problem.constraints.completed(self.point[self.target.free])
 
     def run(self, sweeps: int) -> None:
-        self.guarded(run_sweeps, self.chain, sweeps)
+        self.guarded(self.problem.proposal.sweeper(self), self.chain, sweeps)
 
     def guarded(self, compiled: Callable[..., Any], *arguments: Any) -> Any:
         """Call compiled code, and turn a halt into the error that the user should see."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..native.random import Random, fill_with_normals
 from ..supports import Support
 from .state import Fit, Tuning
 from .step import Decision, Step
+from .sweep import Chain, run_sweeps
 
 if TYPE_CHECKING:  # both are built from these parts
     from .engine import Engine
@@ -127,6 +128,10 @@ class Proposal(Part):
     def prepare(self, engine: Engine, tuning: Tuning) -> None:
         """Fill in the kernels and its own fields of `engine.steps`."""
         raise NotImplementedError
+
+    def sweeper(self, engine: Engine) -> Callable[[Chain, int], None]:
+        """What makes so many sweeps of a chain that is laid out."""
+        return run_sweeps
 
     def tuning(self, engine: Engine) -> Tuning:
         """What `prepare` needs to go on from here."""

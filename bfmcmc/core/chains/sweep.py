@@ -99,7 +99,7 @@ def _keep(chain: Chain) -> None:
 
 
 @vectorised
-def _sweep(chain: Chain, sweeps: int) -> None:
+def sweep(chain: Chain, sweeps: int) -> None:
     for _ in range(sweeps):
         for number in range(np.uint64(len(chain.steps))):
             chain.active = number
@@ -111,4 +111,4 @@ def _sweep(chain: Chain, sweeps: int) -> None:
 
 @entry
 def run_sweeps(chain: Chain, sweeps: int) -> None:
-    _sweep(chain, sweeps)
+    sweep(chain, sweeps)

@@ -84,6 +84,8 @@ def borrowed_array(context: Any, builder: Any, kind: Any, data: Any, shape: list
 @lower_getattr_generic(StructType)
 def _get(context: Any, builder: Any, struct: Any, value: Any, name: str) -> Any:
     word, kind = struct.layout[name]
+    if isinstance(kind, types.Dispatcher):  # a known kernel, which is called by its type
+        return context.get_dummy_value()
     if not isinstance(kind, types.Array):
         return context.unpack_value(builder, kind, _place(builder, value, word, context.get_data_type(kind)))
     data = builder.load(_place(builder, value, word, context.get_data_type(kind.dtype).as_pointer()))

@@ -9,12 +9,12 @@ import collections.abc
 import ctypes
 import functools
 import math
-from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba import types
 
-from .jit import require_compiler
+from .jit import inlined, require_compiler
 from .lowering import LAYOUTS, CallableStructType, FunctionType, StructType
 
 Vector = Annotated[np.ndarray, np.float64, 1]
@@ -99,6 +99,11 @@ class Struct:
         vars(self).update(_words=words, _floats=words.view(np.float64), address=address_of(words))
         self.set(**values)
 
+    @classmethod
+    def at(cls, other: "Struct") -> Self:
+        """The same memory, seen as this kind."""
+        return cls(other._words)
+
     def set(self, **values: Any) -> None:
         for name, value in values.items():
             setattr(self, name, value)
@@ -139,6 +144,19 @@ class Struct:
             (self._floats if kind is types.float64 else self._words)[word] = value
             return
         vars(self)[name] = value  # which also keeps it alive
+
+
+def narrowed(base: type[Struct], name: str, **known: Any) -> type[Struct]:
+    """A kind for `Struct.at`, of which the compiler knows more: a field's kernel, or its own narrowed kind."""
+    kind: type[Struct] = type(name, (base,), {})
+    for field, value in known.items():
+        word, general = base._layout[field]
+        if isinstance(general, FunctionType):
+            setattr(kind, f"_{field}", direct := inlined(value.py_func))  # its type would not keep it alive
+            kind._layout[field] = word, types.Dispatcher(direct)
+        else:
+            kind._layout[field] = word, _compiled_type(value)
+    return kind
 
 
 class Table:

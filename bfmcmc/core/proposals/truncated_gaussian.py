@@ -1,7 +1,7 @@
 """The truncated Gaussian (section 4.1 of the paper). r(x) is the chance that a jump from x lands inside; b(x) is 1."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..chains.engine import Engine
 from ..chains.problem import Problem
 from ..chains.state import Fit
 from ..chains.step import centre_of, log_target
+from ..chains.sweep import Chain
 from ..errors import Stuck
 from ..gaussian import scalar
 from ..gaussian.covariances import block_covariance, is_correlated
@@ -17,6 +18,7 @@ from ..gaussian.jump import Jump, begin_update, lands_inside
 from ..gaussian.normal_law import log_interval
 from ..gaussian.proposal import JumpProposal
 from ..native.jit import kernel
+from . import fused
 from .random_walk import warm_up_walk
 
 
@@ -71,6 +73,9 @@ class TruncatedGaussian(JumpProposal):
 
     def fields(self, problem: Problem) -> dict[str, Any]:
         return truncation(problem) | ({"log_chance": _log_chance} if problem.rule.needs_normaliser else {})
+
+    def sweeper(self, engine: Engine) -> Callable[[Chain, int], None]:
+        return fused.sweeper(engine)
 
     def is_gaussian_on_box(self, problem: Problem) -> bool:
         return problem.constraints.is_box

@@ -10,7 +10,7 @@ from ..native.random import wins
 
 
 @kernel
-def _decide(_: Decision, step: Step, log_odds: float) -> bool:
+def decide(_: Decision, step: Step, log_odds: float) -> bool:
     while True:
         begin_loop(step)
         side = Y if wins(step.random, log_odds) else X  # Y with probability c_y / (c_x + c_y)
@@ -26,4 +26,4 @@ class TwoCoin(Rule):
     best_rates = (0.25, 0.16)
 
     def decision(self, engine: Engine) -> Decision:
-        return Decision(decide=_decide)
+        return Decision(decide=decide)

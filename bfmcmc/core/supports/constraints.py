@@ -1,7 +1,8 @@
 """A support in a given dimension, as arrays."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -41,12 +42,12 @@ class Constraints:
     def is_box(self) -> bool:
         return not len(self.limits) and not len(self.dependent) and self.predicate is None
 
-    @property
+    @functools.cached_property
     def fixed(self) -> np.ndarray:
         """Whether each coordinate has but one value."""
         return self.lower == self.upper
 
-    @property
+    @functools.cached_property
     def free(self) -> np.ndarray:
         """The coordinates that a chain moves."""
         moved = ~self.fixed
@@ -63,7 +64,7 @@ class Constraints:
     def arrays(self) -> dict[str, np.ndarray]:
         """As a file holds them. One with no integers is as earlier releases wrote it, so their checkpoints go on."""
         left_out = ["predicate"] if self.integer.any() else ["predicate", "integer"]
-        return {name: value for name, value in vars(self).items() if name not in left_out}
+        return {part.name: getattr(self, part.name) for part in fields(self) if part.name not in left_out}
 
     def same_as(self, other: "Constraints") -> bool:
         """Predicates cannot be compared, so any two count as the same."""

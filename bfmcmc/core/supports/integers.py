@@ -132,6 +132,8 @@ def _of_whole_numbers(contains: Any, *lattice: tuple[float, ...]) -> Callable[..
 
 def require_whole_start(support: Constraints, point: np.ndarray, names: list[str]) -> None:
     """The widened support would let it pass, or name bounds that the user never gave."""
+    if not support.integer.any():
+        return
     for i in np.flatnonzero(support.integer & (point != np.round(point))):
         raise ValueError(f"{names[i]!r} is an integer, so it cannot start at {point[i]}; give a whole number")
     outside = f"the start {show(point)} is outside the support"

@@ -87,6 +87,8 @@ class ChainJob:
         yield
         if not self.state.warmed_up:
             yield from self._warm_up(engine)
+            if self.finished:
+                return
             engine = Engine(engine.problem, self.state, engine.stop)
         is_quick = self.state.seconds <= QUICK_CALL_SECONDS * self.state.density_calls
         if is_quick and is_compiled(self.model.density):

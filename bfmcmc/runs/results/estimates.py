@@ -113,12 +113,9 @@ def estimate(
     return row._replace(ess_bulk=bulk, ess_tail=tail, pareto_k=shape)
 
 
-def rough_rows(draws: np.ndarray, indices: list[int]) -> list[Row]:
+def rough_row(chains: np.ndarray) -> Row:
     """By plain split R-hat and batch means, which need no ranks."""
-    return [_rough_row(np.ascontiguousarray(draws[:, :, index])) for index in indices]
-
-
-def _rough_row(chains: np.ndarray) -> Row:
+    chains = np.ascontiguousarray(chains)
     some = np.sort(chains[:, :: 1 + chains.shape[1] // MEDIAN_DRAWS], axis=None)
     median = float(some[len(some) // 2])
     if not (ranges := np.ptp(chains, axis=1)).all():

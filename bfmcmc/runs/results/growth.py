@@ -20,6 +20,7 @@ from .record import Record
 from .stopping import Goal
 
 CLEARLY_SHORT = 0.8  # of the goal; the forecast is too rough to tell more
+SURELY_FREE = 2**24  # bytes; to ask the system would slow a short run
 
 
 class Growth:
@@ -48,8 +49,7 @@ class Growth:
         chains = len(self.run.states)
         rows = max(self.length, *self.run.lengths) - self.base
         needed = chains * rows * self.problem.bytes_per_draw
-        free = free_memory()
-        if needed > free:
+        if needed > SURELY_FREE and needed > (free := free_memory()):
             raise MemoryError(
                 f"{chains} chains of {rows:,} draws in {self.problem.dimension} dimensions need {needed / 1e9:,.1f} "
                 f"GB, and {free / 1e9:,.1f} GB are free. Ask for fewer draws, and raise thin to run just as long"

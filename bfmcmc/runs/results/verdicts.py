@@ -20,7 +20,7 @@ from ...likelihoods.simulator import given_up
 from .diagnostics import density, traces
 from .diagnostics.convergence import convergence, least_ess
 from .diagnostics.integers import is_settled
-from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, ROUGH_BATCHES, Row, estimate, rough_rows
+from .estimates import GROSS_RHAT, LEAST_DRAWS, MOST_RHAT, ROUGH_BATCHES, Row, estimate
 from .record import Record
 
 # Each of these gives every other sign too, so no other cause is named beside it.
@@ -58,7 +58,7 @@ def at_a_glance(run: Record) -> list[Finding]:
     varying = _varying(run)
     if run.draws.shape[1] < 2 * ROUGH_BATCHES:
         return of_warm_up(run.states)
-    rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
+    rows = {index: traces.rough_rows(run)[index] for index in varying}
     suspects = _suspects(run, rows)
     for index in suspects:
         rows[index] = estimate(run.draws[:, :, index], whole=run.problem.constraints.integer[index])

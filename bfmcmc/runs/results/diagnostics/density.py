@@ -10,7 +10,7 @@ import numpy as np
 from ....core.chains.checks import HARMLESS_NOISE
 from ....core.chains.state import ChainState
 from ....core.findings import PROBED, Finding, Kind
-from ..estimates import ROUGH_BATCHES, rough_rows
+from ..estimates import ROUGH_BATCHES
 from ..record import Record
 from . import noisy
 from .evaluator import RunEvaluator
@@ -18,6 +18,7 @@ from .integers import at_whole_place, spread_out, unvisited_neighbour
 from .missed_mass import missed_mass
 from .precision import lost_precision
 from .tails import heavy_tail
+from .traces import rough_rows
 
 COARSE = 0.25  # steps of this size in the log-density change a variance by up to about 1%
 LEAST_LADDER = 4.0  # steps that span less than this in all are more likely the model's own
@@ -124,7 +125,7 @@ def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
     varying = np.flatnonzero(~run.problem.constraints.fixed).tolist()
     yield from (unvisited_neighbour(run, evaluator, index) for index in varying)
     run = spread_out(run, np.random.default_rng(0))
-    rows = dict(zip(varying, rough_rows(run.draws, varying), strict=True))
+    rows = rough_rows(run)
     yield from (_cut_angle(run, evaluator, index) for index in varying)
     yield from (heavy_tail(run, evaluator, index, row) for index, row in rows.items())
     yield from [missed_mass(run, evaluator, rows)] if run.has_density else noisy.signs(run, evaluator, rows)

@@ -22,7 +22,7 @@ from .evaluator import RunEvaluator
 from .weighing import WELL_VISITED, Lump, Weighing
 
 MOST_COORDINATES = 200
-MOST_ROWS = 4_000  # of the draws, for the home mode's shape
+MOST_ROWS = 2_000  # of the draws, for the home mode's shape and the tails' lengths
 LEAST_ROWS_EACH = 3  # distinct ones for each coordinate, and ten more
 
 # Calls.
@@ -181,7 +181,8 @@ def _past_edges(weighing: Weighing, rows: list[Row]) -> Iterator[tuple[int, list
 
 
 def _edges(index: int, values: np.ndarray) -> Iterator[Edge]:
-    ordered = np.sort(values)
+    ordered = np.sort(values[:: math.ceil(len(values) / MOST_ROWS)])
+    ordered[[0, -1]] = values.min(), values.max()
     for outward in ordered, ordered[::-1]:
         behind, median, ahead, far, furthest = outward[(CHANCES * (len(outward) - 1)).astype(int)].tolist()
         if ahead != behind and furthest != far:

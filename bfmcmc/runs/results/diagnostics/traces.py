@@ -1,11 +1,12 @@
 """Signs in the draws of a fault that R-hat and ESS can miss. They need no call of the density."""
 
 import math
+import weakref
 
 import numpy as np
 
 from ....core.findings import Finding, Kind
-from ..estimates import Row
+from ..estimates import Row, rough_row
 from ..record import Record
 
 LEAST_MOVES = 20  # before a chain's levels say anything
@@ -16,6 +17,16 @@ TELLING_STAY = 0.7  # MCSE by which one stay moves the mean; it then makes half 
 LONGEST_NOISY_STAY = 0.2  # of a chain with no exact density, whose stays have a heavy tail by nature
 AT_BOUND = 0.01  # sd
 SPIKE = 0.01  # a spike is higher than all but this share of the points visited, and holds as much of its chain
+
+_rough_rows: weakref.WeakKeyDictionary[Record, dict[int, Row]] = weakref.WeakKeyDictionary()
+
+
+def rough_rows(run: Record) -> dict[int, Row]:
+    """Of each coordinate that is not fixed. They are made once for each run."""
+    if run not in _rough_rows:
+        indices = np.flatnonzero(~run.problem.constraints.fixed).tolist()
+        _rough_rows[run] = {index: rough_row(run.draws[:, :, index]) for index in indices}
+    return _rough_rows[run]
 
 
 def plateau(run: Record) -> Finding | None:

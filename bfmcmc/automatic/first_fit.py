@@ -33,7 +33,8 @@ def find_modes(probe: Probe, scales: np.ndarray, effort: int) -> Generator[None,
         if top is not None and _has_volume(probe, top):
             top = _without_idle_logits(climber, top)
             search = ModeSearch(Climber(probe), [top], effort)
-            yield from search.run()
+            with probe.searching():
+                yield from search.run()
     return search
 
 

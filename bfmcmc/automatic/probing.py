@@ -3,7 +3,9 @@
 A point where the density fails counts as one of zero density, so that a search turns away from it.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from .billiard import Billiard
 from .parameters import AutomaticParameters
 from .ranges import note_range
 from .unconstraining import constrain_all
+
+SPARED = 0.2  # of the calls that are left; enough to move the chain to the best mode, and mostly to fit it
 
 
 class OutOfCalls(Exception):
@@ -66,6 +70,17 @@ class Probe:
     def position(self) -> np.ndarray:
         """The values at which the chain stands."""
         return self.engine.point[self.parameters.free]
+
+    @contextlib.contextmanager
+    def searching(self) -> Iterator[None]:
+        """For a search, which ends where it stands if it runs out of calls, and leaves some for using what it found."""
+        spared = int(SPARED * self.calls_left)
+        self.calls_left -= spared
+        try:
+            with contextlib.suppress(OutOfCalls):
+                yield
+        finally:
+            self.calls_left += spared
 
     def at(self, values: np.ndarray, failed: float = -np.inf) -> np.ndarray:
         """The log-density, or `failed` where it fails."""

@@ -6,7 +6,6 @@ The importance sampling also judges the search, and may send it back:
     one transport does not cover that crest      take the crest's points for modes, and sample once more
 """
 
-import contextlib
 import math
 from collections.abc import Generator
 from typing import NamedTuple, TypeVar
@@ -16,7 +15,7 @@ import numpy as np
 from .first_fit import find_modes, has_every_mode, initial_state
 from .importance import GOOD, Importance
 from .modes import ModeSearch
-from .probing import OutOfCalls, Probe
+from .probing import Probe
 from .selection import is_affordable
 from .state import AdaptationState
 from .unconstraining import Chart, constrain_all
@@ -85,7 +84,7 @@ class _Search:
             return None
         if search.on_ridge and not importance.covers(crest):
             searched_in.apply(self.transform)
-            with contextlib.suppress(OutOfCalls):
+            with self.probe.searching():
                 yield from search.follow_ridge()
             found, _ = yield from self._fit(search)
         return found._replace(is_cut_short=search.is_cut_short)
@@ -108,7 +107,7 @@ class _Search:
     def _moves_to_a_heavier_mode(self, search: ModeSearch, searched_in: Chart) -> Generator[None, None, bool]:
         fitted_in = Chart.of(self.transform)
         searched_in.apply(self.transform)
-        with contextlib.suppress(OutOfCalls):
+        with self.probe.searching():
             if (yield from search.restart(MORE_RESTARTS)):
                 self.probe.move_chain_unconstrained(search.heaviest.centre)
                 return True

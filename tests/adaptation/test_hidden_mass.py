@@ -91,11 +91,12 @@ def two_waves(x, series):
     return total
 
 
-def test_no_chain_is_left_on_a_peak_of_no_weight():
+@pytest.mark.parametrize("budget", [None, 60_000], ids=["a whole search", "a search that the budget ends"])
+def test_no_chain_is_left_on_a_peak_of_no_weight(budget):
     rng = np.random.default_rng(5)
     times = rng.uniform(0, 200, 50)
     values = 5 * np.sin(2 * np.pi * times / 9) + 4 * np.cos(2 * np.pi * times / 31) + rng.normal(0, 2, 50)
     support = bf.Box([1] * 2 + [-np.inf] * 4, [5] * 2 + [np.inf] * 4) & bf.Ordered([0, 1])
-    run = bf.sample(two_waves, None, support=support, data=(times, values), ess=400, progress=False)
+    run = bf.sample(two_waves, None, support=support, data=(times, values), ess=400, budget=budget, progress=False)
     periods = np.exp(np.median(run.draws[..., :2], axis=1))
     np.testing.assert_allclose(periods, np.tile([9, 31], (4, 1)), rtol=0.04)  # the nearest other peaks are 7% away

@@ -21,7 +21,7 @@ from pipeline.routes.diffusion import sine_path
 from . import hidden_calibration
 from .tables import markdown
 
-DATA_SETS, RANKS = 300, hidden_calibration.RANKS
+DATA_SETS, RANKS = 1_000, hidden_calibration.RANKS
 HIDDEN_DATA_SETS = 100  # each takes a run, its paths and its evidence
 SPACING = 200  # steps between the draws that are ranked, many times the longest autocorrelation
 STEPS = SPACING * (RANKS - 1)

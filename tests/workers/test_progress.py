@@ -8,6 +8,7 @@ import sys
 import time
 import types
 
+import numba
 import numpy as np
 import pytest
 from sampler_cases import HALF_LINE, exponential
@@ -78,6 +79,15 @@ def test_the_time_left_allows_for_thinning_and_for_a_chain_that_ends_alone(clock
             job.state = dataclasses.replace(job.state, sweeps=job.state.sweeps + 1, seconds=job.state.seconds + 1)
         status = pace.status(100, "")
     assert status.share == 0.02 and status.seconds_left == pytest.approx(890 if side_by_side else 980)
+
+
+def test_a_slow_compiled_density_is_watched_in_every_chain(monkeypatch):
+    monkeypatch.setattr("bfmcmc.runs.workers.job.SLICE_SECONDS", 0)
+    monkeypatch.setattr("bfmcmc.runs.workers.job.QUICK_CALL_SECONDS", 0)  # so any density is slow, once it has been timed
+    watchers = []
+    monkeypatch.setattr(scheduling, "SlowCalls", lambda jobs: watchers.extend(jobs) or watching.SlowCalls(jobs))
+    bf.sample(numba.njit(exponential), 1, support=bf.Box(0), draws=300, progress=False)
+    assert len(watchers) == 4 and all(own.log.made > 200 for own in watchers)
 
 
 @pytest.mark.parametrize("call", [20, 150], ids=["warm-up", "kept"])

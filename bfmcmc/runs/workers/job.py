@@ -90,12 +90,14 @@ class ChainJob:
             if self.finished:
                 return
             engine = Engine(engine.problem, self.state, engine.stop)
-        is_quick = self.state.seconds <= QUICK_CALL_SECONDS * self.state.density_calls
-        if is_quick and is_compiled(self.model.density):
-            yield from self._draw(engine, sweeps=4)
-        else:
+        self._watch_if_slow(engine)
+        yield from self._draw(engine, sweeps=1 if engine.log else 4)
+
+    def _watch_if_slow(self, engine: Engine) -> None:
+        """For a call that hangs. A chain that shared another's warm-up shows its pace only as it draws."""
+        is_slow = self.state.seconds > SLICE_SECONDS + QUICK_CALL_SECONDS * self.state.density_calls
+        if engine.log is None and (is_slow or not is_compiled(self.model.density)):
             engine.log_calls(self.log)
-            yield from self._draw(engine, sweeps=1)
 
     def _warm_up(self, trial: Engine) -> Iterator[None]:
         trial.log_calls(self.log)
@@ -150,6 +152,7 @@ class ChainJob:
             self.state = dataclasses.replace(
                 engine.state(), sweeps=state.sweeps + sweeps, seconds=state.seconds + elapsed, derived=derived
             )
+            self._watch_if_slow(engine)
             sweeps = max(1, int(sweeps * min(16, SLICE_SECONDS / max(elapsed, 1e-9))))
             yield
 

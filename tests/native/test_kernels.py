@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from sampler_cases import assert_same_run
 
 import bfmcmc as bf
 from bfmcmc.core.native import calls, random
 from bfmcmc.core.native.structs import Struct, Table, Vector
+from bfmcmc.core.proposals import fused
 
 
 @numba.njit
@@ -95,3 +97,17 @@ def test_an_edited_source_never_leaves_a_stale_cache(tmp_path):
     assert outcome(1, 2) == ["1", "2", "0", "0"]
     assert outcome(1, 3) == ["1", "3", "1", "0"]
     assert outcome(4, 3) == ["4", "3", "0", "1"]
+
+
+def test_the_fused_sweep_serves_the_plainest_chain_and_changes_no_draw(monkeypatch):
+    def sample():
+        proposal = bf.TruncatedGaussian(4.0, bf.Box(0, [3, np.inf]))
+        return bf.sample(lambda x: -x.sum(), [1, 1], proposal, draws=500, warmup=200, chains=1, blocks=[[0], [1]])
+
+    sweeps = []
+    run_fused = fused._run_fused
+    monkeypatch.setattr(fused, "_run_fused", lambda chain, count: sweeps.append(count) or run_fused(chain, count))
+    quick = sample()
+    assert sum(sweeps) >= 500
+    monkeypatch.setattr(fused, "sweeper", lambda engine: fused.run_sweeps)
+    assert_same_run(sample(), quick)

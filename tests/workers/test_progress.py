@@ -83,7 +83,7 @@ def test_the_time_left_allows_for_thinning_and_for_a_chain_that_ends_alone(clock
 
 def test_a_slow_compiled_density_is_watched_in_every_chain(monkeypatch):
     monkeypatch.setattr("bfmcmc.runs.workers.job.SLICE_SECONDS", 0)
-    monkeypatch.setattr("bfmcmc.runs.workers.job.QUICK_CALL_SECONDS", 0)  # so any density is slow, once it has been timed
+    monkeypatch.setattr("bfmcmc.runs.workers.job.QUICK_CALL_SECONDS", 0)  # so any timed density is slow
     watchers = []
     monkeypatch.setattr(scheduling, "SlowCalls", lambda jobs: watchers.extend(jobs) or watching.SlowCalls(jobs))
     bf.sample(numba.njit(exponential), 1, support=bf.Box(0), draws=300, progress=False)

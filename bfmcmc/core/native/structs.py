@@ -151,11 +151,12 @@ def narrowed(base: type[Struct], name: str, **known: Any) -> type[Struct]:
     kind: type[Struct] = type(name, (base,), {})
     for field, value in known.items():
         word, general = base._layout[field]
-        if isinstance(general, FunctionType):
-            setattr(kind, f"_{field}", direct := inlined(value.py_func))  # its type would not keep it alive
-            kind._layout[field] = word, types.Dispatcher(direct)
-        else:
+        if not isinstance(general, FunctionType):
             kind._layout[field] = word, _compiled_type(value)
+        elif hasattr(value, "py_func"):  # it lacks that where the compiler is disabled
+            direct = inlined(value.py_func)
+            setattr(kind, f"_{field}", direct)  # its type would not keep it alive
+            kind._layout[field] = word, types.Dispatcher(direct)
     return kind
 
 

@@ -49,10 +49,9 @@ class RoughGround:
             values = np.concatenate([[-home.centre[index]], *scan.outward(index, BULK * scan.sds[index])])
             points += list(np.where(is_moved, values[:, None], home.centre))
         candidates = self._unknown(probe, points)
-        for _ in look_behind_walls(probe, SCALE_IN_SDS * scan.sds):
-            yield
+        look_behind_walls(probe, SCALE_IN_SDS * scan.sds)
         yield from survey(probe, SCALE_IN_SDS * scan.sds, is_smooth=False)
-        candidates += self._unknown(probe, probe.leads)
+        candidates += self._unknown(probe, [*probe.islands, *probe.leads])
 
         top = self.stand_in.at_one(home.centre)
         ratios = [(top - height) / (self._radius(home, point) ** 2 / 2) for point, height in candidates]

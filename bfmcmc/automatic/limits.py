@@ -1,13 +1,14 @@
 """Find the limits of a coordinate that the density states only by returning -inf, so that they can serve as bounds.
 
-A wall is first looked behind, since the density may come back there. If it does, the wall is no limit.
+A wall is first looked behind, since the density may come back there. If it does, that coordinate gets no limit on
+either side, since on a log scale a climb would leap from one island to the next.
 
 Only the fitted moves keep to a limit. The local move does not, so a wrong one cannot change the chain's law.
 """
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,8 +19,9 @@ HALVINGS = 40  # of the bracket, for a limit that is no round number
 ROUNDER_BY = 30  # a number is tried as the limit once its last digit is this much coarser than the bracket
 HAIR = 1e-13  # relative; how far to each side of a limit it is tested
 SECOND_POINT = 0.05, 0.2  # the least and most of the way to the middle of the finite values, in each coordinate
-BEHIND_GROWTH = 1.25  # so an island is met if its width is a quarter of its distance
-BEHIND = BEHIND_GROWTH ** np.arange(-6, 18)  # distances behind a wall, in the coordinate's scale
+BEHIND_GROWTH = 1.1  # so an island is met if its width is a tenth of its distance
+BEHIND = BEHIND_GROWTH ** np.arange(-14, 41)  # distances behind a wall, in the coordinate's scale
+WITHIN = 12  # points across the finite values that are known
 SLANT_TEST = 10  # halvings, after which a wall that is no limit is given up
 SIGNS = -1, 1  # of the lower and the upper side
 
@@ -27,7 +29,7 @@ IsZero = Callable[[float], bool]  # whether the density is, at that value of one
 
 
 def find_limits(probe: Probe, scales: np.ndarray) -> bool:
-    """Test each wall that has nothing behind it. Says whether any is a limit."""
+    """Test the walls of each coordinate that has no islands. Says whether any is a limit."""
     support = probe.evaluator.support
     if len(support.free) > 1 and support.integer[support.free].any():
         return False  # a slanted wall is then a staircase, and each of its steps would pass for a limit
@@ -35,7 +37,9 @@ def find_limits(probe: Probe, scales: np.ndarray) -> bool:
     values = probe.position
     bounds = np.array([probe.transform.lower, probe.transform.upper])
     found = False
-    for side, i in look_behind_walls(probe, scales):
+    for side, i in np.argwhere(look_behind_walls(probe, scales)).tolist():
+        if len({island[i] for island in probe.islands}) > 1:
+            continue
         # A slanted or curved wall would lie elsewhere, seen from this second point.
         shares = probe.rng.uniform(*SECOND_POINT, len(values))
         other = values + (ranges[FINITE].mean(axis=0) - values) * shares
@@ -51,28 +55,31 @@ def find_limits(probe: Probe, scales: np.ndarray) -> bool:
     return found
 
 
-def look_behind_walls(probe: Probe, scales: np.ndarray) -> Iterator[tuple[int, int]]:
-    """Wherever -inf was met beyond all finite values. Yields the side and coordinate of each that gave no lead."""
-    ranges = probe.ranges
-    for side, sign in enumerate(SIGNS):
-        is_wall = (sign * ranges[ZERO, side] > sign * ranges[FINITE, side]) & ~probe.parameters.periodic
-        for i in np.flatnonzero(is_wall).tolist():
-            if not _comes_back(probe, probe.position, i, ranges[FINITE, side, i], sign * scales[i]):
-                yield side, i
+def look_behind_walls(probe: Probe, scales: np.ndarray) -> np.ndarray:
+    """(side, coordinate): whether -inf was met beyond all finite values there. It fills `probe.islands`."""
+    ranges = probe.ranges.copy()
+    position = probe.position
+    signs = np.array(SIGNS)[:, None]
+    is_wall = (signs * ranges[ZERO] > signs * ranges[FINITE]) & ~probe.parameters.periodic
+    for i in np.flatnonzero(is_wall.any(axis=0)).tolist():
+        edges = ranges[FINITE, :, i]
+        line = [position[i], *np.linspace(edges[0], edges[1], WITHIN)]  # the walk may have leapt a gap
+        for side in np.flatnonzero(is_wall[:, i]).tolist():
+            line += list(edges[side] + SIGNS[side] * scales[i] * BEHIND * probe.rng.uniform(1, BEHIND_GROWTH))
+            if SIGNS[side] * (-position[i] - edges[side]) > 0:
+                line.append(-position[i])  # as when only a square or a size matters
+        values = np.tile(position, (len(line), 1))
+        values[:, i] = np.sort(line)
+        probe.islands += _islands(values, probe.at(values))
+    return is_wall
 
 
-def _comes_back(probe: Probe, point: np.ndarray, i: int, edge: float, step: float) -> bool:
-    """Whether the density is positive again beyond a zero, out from the `edge` of its known values. That is a lead."""
-    mirrored = [-point[i]] if (-point[i] - edge) / step > 0 else []  # as when only a square or a size matters
-    distances = np.sort(np.append(BEHIND * probe.rng.uniform(1, BEHIND_GROWTH), (np.array(mirrored) - edge) / step))
-    values = np.tile(point, (len(distances), 1))
-    values[:, i] = edge + step * distances
-    heights = probe.at(values)
-    heights[~np.logical_or.accumulate(heights == -np.inf)] = -np.inf
-    if heights.max() == -np.inf:
-        return False
-    probe.leads.insert(0, values[heights.argmax()])
-    return True
+def _islands(values: np.ndarray, heights: np.ndarray) -> list[np.ndarray]:
+    """The top of each stretch of a line on which the density is positive, if zeros part it into several."""
+    zeros_passed = np.cumsum(heights == -np.inf)  # the same all over one island
+    islands = np.unique(zeros_passed[heights > -np.inf])
+    tops = [values[np.where(zeros_passed == island, heights, -np.inf).argmax()] for island in islands]
+    return tops if len(tops) > 1 else []
 
 
 def _is_zero(probe: Probe, point: np.ndarray, i: int, value: float) -> bool:

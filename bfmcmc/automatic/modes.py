@@ -1,7 +1,7 @@
 """Look for the target's other modes, given one. Each try is a climb (laplace.py), from one of five kinds of start:
 
 1. each chain's start, or near it, since that may lie below several modes;
-2. a lead from the survey of a finite box (box.py), or from behind a wall (limits.py);
+2. an island behind a wall (limits.py), or a lead from the survey of a finite box (box.py);
 3. another peak along a bounded coordinate (core/chains/scan.py);
 4. a point where a ray out of a known mode finds the density too high (rays.py);
 5. a random point among the known modes.
@@ -31,6 +31,7 @@ RESTARTS = 2  # near the user's start, besides the first
 MOST_STARTS = 8  # of the chains' own, where they differ
 MOST_MISSED_LEADS = 4  # in a row
 ROUGH_SEARCHES = 8  # independent ones where the ground is rough, since each may end on a lesser peak
+LONE_ROUGH_SEARCHES = 2  # if one coordinate alone has both bounds; more took twice the calls, and found no more
 MOST_SCANS = 5  # of one such search, each from the best peak of the one before
 RESTART_SPREAD = 0.5  # of the way from the user's start to the first mode, in each coordinate
 SCANNED = 48  # points across the range of a bounded coordinate
@@ -61,6 +62,7 @@ class ModeSearch:
         self.probe = climber.probe
         self.rng = climber.rng
         self.size = climber.size
+        self.bounded = np.isfinite(self.probe.transform.upper - self.probe.transform.lower).sum()  # on both sides
         self.effort = effort
         self.negligible = NEGLIGIBLE + self.size
 
@@ -79,6 +81,8 @@ class ModeSearch:
     def run(self, restarts: int = RESTARTS) -> Iterator[None]:
         if restarts:
             yield from self.restart(restarts)
+        for values in self.probe.islands:
+            yield from self._try_lead(values)
         yield from self._ascend_by_scans(self.heaviest)
         if self.is_rough:
             yield from self._search_afresh()
@@ -135,20 +139,22 @@ class ModeSearch:
         (point,), (log_jacobians,) = unconstrain_all(self.probe.transform, values[None])
         return np.where(np.isfinite(log_jacobians), point, otherwise.centre)
 
+    def _try_lead(self, values: np.ndarray) -> Generator[None, None, bool]:
+        start = self._unconstrained(values, self.heaviest)
+        return self._try_from(start, self.heaviest, users_start=start)
+
     def _from_leads(self) -> Iterator[None]:
         """Each find earns more tries."""
         misses = 0
-        bounded = np.isfinite(self.probe.transform.upper - self.probe.transform.lower).sum()
         for values in self.probe.leads:
-            start = self._unconstrained(values, self.heaviest)
-            is_new = yield from self._try_from(start, self.heaviest, users_start=start)
+            is_new = yield from self._try_lead(values)
             misses = 0 if is_new else misses + 1
-            if misses == min(bounded, MOST_MISSED_LEADS) > 0:
+            if misses == min(self.bounded, MOST_MISSED_LEADS) > 0:
                 return
 
     def _search_afresh(self) -> Iterator[None]:
         """A scan moves one coordinate, so it can end on a peak that only a change of two would leave."""
-        for values in self.probe.leads[:ROUGH_SEARCHES]:
+        for values in self.probe.leads[: ROUGH_SEARCHES if self.bounded > 1 else LONE_ROUGH_SEARCHES]:
             if top := (yield from self._summit_from(values, self.heaviest)):
                 yield from self._ascend_by_scans(top)
 

@@ -64,6 +64,7 @@ class Probe:
         self.starts = np.atleast_2d(self.engine.start.point if starts is None else starts)[:, self.parameters.free]
         self.is_integer = evaluator.support.integer[self.parameters.free]
         self.leads: list[np.ndarray] = []  # values from which another mode may be climbed, the likeliest first
+        self.islands: list[np.ndarray] = []  # values that zeros part from others
         self.ranges = ranges
 
     @property

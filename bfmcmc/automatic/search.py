@@ -3,6 +3,7 @@
 The importance sampling also judges the search, and may send it back:
 
     the fit is poor, or tops lie along a crest   climb from more starts, and search again if one finds a heavier mode
+    an earlier run's fit stays far off           search as if there had been none
     one transport does not cover that crest      take the crest's points for modes, and sample once more
 """
 
@@ -13,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .first_fit import find_modes, has_every_mode, initial_state
-from .importance import GOOD, Importance
+from .importance import GOOD, USABLE, Importance
 from .modes import ModeSearch
 from .probing import Probe
 from .selection import is_affordable
@@ -53,8 +54,9 @@ class _Search:
 
     def run(self, earlier: AdaptationState | None) -> Generator[None, None, DensityFit]:
         if earlier and (yield from has_every_mode(self.probe, self.scales, earlier)):
-            refitted, _ = yield from self._sample(earlier, is_cut_short=False)
-            return refitted
+            refitted, importance = yield from self._sample(earlier, is_cut_short=False)
+            if importance is None or min(importance.measured, default=0) < USABLE:
+                return refitted
         for _ in range(MOST_SEARCHES - 1):
             if found := (yield from self._attempt(may_fail=True)):
                 return found

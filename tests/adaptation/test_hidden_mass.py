@@ -27,6 +27,10 @@ def intervals(x):
     return 0.0 if 0 < x[0] < 1 or 3 < x[0] < 4 else -math.inf
 
 
+def four_intervals(x):
+    return 0.0 if math.floor(x[0]) in (-7, -5, 0, 6) else -math.inf
+
+
 def discs(x):
     return 0.0 if min(x @ x, (x - 5) @ (x - 5)) < 1 else -math.inf
 
@@ -51,6 +55,7 @@ CASES = {
     "a gap in the last of three": (wall_across, [0, 0, -2.5], None, 0, [0, 0, -2.37]),
     "a slanted gap": (slanted_wall, [2, 2], None, 0, 1.53),
     "two intervals": (intervals, [0.5], None, 2, 0.5),
+    "four intervals": (four_intervals, [0.5], None, -1, 0.5),
     "two discs": (discs, [0, 0], bf.Box(-10, 10), 2.5, 0),
     "two squares": (squares, [0.1, 0], bf.Box(-8, 8), [0.8, -1.2], 0),
     "the light mode first": (light_and_heavy, np.full(4, 0.4), bf.Box(-2, 2), -0.4, 0.5),

@@ -96,6 +96,13 @@ def test_an_earlier_run_is_a_start_and_no_more(shift, tmp_path):
     assert shift > 1 or run.states[0].warmup_calls < first.states[0].warmup_calls
 
 
+def test_an_earlier_fit_that_is_far_too_wide_is_dropped():
+    first = bf.sample(lambda x: -0.5 * x @ x, np.zeros(4), ess=400, progress=False)
+    run = bf.sample(lambda x: -0.5 * np.sum((300 * (x - 1)) ** 2), first, ess=400, progress=False)
+    assert agrees((300 * (run.draws - 1)) ** 2, 1)
+    assert run.density_calls.sum() < 2 * first.density_calls.sum()  # over four times, if it is kept
+
+
 def test_a_mode_that_the_changed_model_gains_is_found():
     first = bf.sample(lambda x: -0.5 * x @ x, np.zeros(2), ess=400, progress=False)
     run = bf.sample(lambda x: np.logaddexp(-0.5 * x @ x, -0.5 * (x - 15) @ (x - 15)), first, ess=400, progress=False)

@@ -72,6 +72,7 @@ class ModeSearch:
         self.on_ridge: list[Laplace] = []  # tops that a crest joins to a mode
         self.follows_ridge = False  # such tops now count as modes
         self.is_rough = False  # the scan found other peaks, so rays would meet only more of them
+        self.is_finished = False  # the calls lasted for one whole search, if not for its repeats on rough ground
         self.scanned: list[Laplace] = []
         distinct = np.unique(self.probe.starts[:MOST_STARTS], axis=0)
         self.unused_starts = [start for start in distinct if (start != self.probe.starts[0]).any()]
@@ -84,12 +85,13 @@ class ModeSearch:
         for values in self.probe.islands:
             yield from self._try_lead(values)
         yield from self._ascend_by_scans(self.heaviest)
+        if not self.is_rough:
+            yield from self._from_leads()
+            yield from self._along_rays()
+            yield from self._among_modes()
+        self.is_finished = True
         if self.is_rough:
             yield from self._search_afresh()
-            return
-        yield from self._from_leads()
-        yield from self._along_rays()
-        yield from self._among_modes()
 
     @property
     def heaviest(self) -> Laplace:
@@ -129,7 +131,7 @@ class ModeSearch:
         return [mode for mode in ranked[:MOST_MODES] if mode.log_mass >= self._least_log_mass()]
 
     @property
-    def is_cut_short(self) -> bool:
+    def is_full(self) -> bool:
         """Points along a ridge and faint bumps fill the list too, but they are no sign of modes that it lacks."""
         masses = np.exp([mode.log_mass - self.heaviest.log_mass for mode in self.with_mass()])
         return len(masses) >= MOST_MODES and not self.follows_ridge and np.median(masses) > FAINT

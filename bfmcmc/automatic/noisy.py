@@ -22,6 +22,7 @@ from ..core.chains.evaluator import Evaluator
 from ..core.chains.failures import may_pass_over
 from ..core.chains.schedule import Schedule
 from ..core.chains.state import Fit
+from ..core.findings import Finding
 from ..likelihoods.estimate import noise_of
 from ..likelihoods.stand_in import StandIn
 from . import warnings
@@ -86,7 +87,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
         f"Warm-up fitted the proposal{f' to {modes} modes' * (modes > 1)} in {search.schedule.spent:,} sweeps"
         f"{f', and keeps one draw in {thin} sweeps' * (thin > 1)}."
     )
-    findings = [warnings.TOO_MANY_MODES] if search.is_cut_short else []
+    findings = search.findings
     if not windows.is_settled:
         findings.append(warnings.UNSETTLED)
     starts = None
@@ -136,7 +137,7 @@ class _NoisySearch:
         self.wanted = plan.ess or plan.draws / THINNED_TIME
         starts = trial.start.point[None] if plan.starts is None else plan.starts
         self.users_starts = np.unique(starts[:, self.parameters.free], axis=0)
-        self.is_cut_short = False
+        self.findings: list[Finding] = []
 
     @property
     def position(self) -> np.ndarray:
@@ -182,7 +183,7 @@ class _NoisySearch:
         """Common random numbers bias a fit by as much noise as they leave."""
         with self._probe(stand_in, ranges) as probe:
             found = yield from fit_to_density(probe, scales, self.wanted, self._earlier())
-        self.is_cut_short = found.is_cut_short
+        self.findings += found.findings
         if found.is_usable and stand_in.noise(self.trial.rng.choice(found.values, WEIGHED_DRAWS)) < TRUSTED_NOISE:
             return NoisyWindows(self.schedule, found.state, found.values, found.inefficiency)
         return (yield from self._sampled(found.state))

@@ -8,11 +8,12 @@ The importance sampling also judges the search, and may send it back:
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..core.findings import Finding
 from .first_fit import find_modes, has_every_mode, initial_state
 from .importance import GOOD, USABLE, Importance
 from .modes import ModeSearch
@@ -20,6 +21,7 @@ from .probing import Probe
 from .selection import is_affordable
 from .state import AdaptationState
 from .unconstraining import Chart, constrain_all
+from .warnings import about_search
 
 MOST_SEARCHES = 3
 MORE_RESTARTS = 6  # climbs from near the start, when the fit to the first modes is poor
@@ -32,10 +34,10 @@ Result = TypeVar("Result")
 
 class DensityFit(NamedTuple):
     state: AdaptationState
-    is_cut_short: bool  # the search found as many modes as it can hold
     inefficiency: float  # the fit's draws that one of the target's is worth; infinite if that was not measured
     is_usable: bool  # draws of the chain would give no better fit
     values: np.ndarray  # (draw, free coordinate): rough draws of the target, if there are any
+    findings: Sequence[Finding] = ()  # of the search
 
 
 def fit_to_density(
@@ -54,7 +56,7 @@ class _Search:
 
     def run(self, earlier: AdaptationState | None) -> Generator[None, None, DensityFit]:
         if earlier and (yield from has_every_mode(self.probe, self.scales, earlier)):
-            refitted, importance = yield from self._sample(earlier, is_cut_short=False)
+            refitted, importance = yield from self._sample(earlier)
             if importance is None or min(importance.measured, default=0) < USABLE:
                 return refitted
         for _ in range(MOST_SEARCHES - 1):
@@ -78,7 +80,7 @@ class _Search:
         crest, _ = constrain_all(self.transform, np.array([top.centre for top in tops]))
         found, importance = yield from self._fit(search)
         if importance is None or not importance.measured:
-            return found
+            return found._replace(findings=about_search(search))
 
         is_doubtful = search.on_ridge or importance.inefficiency > GOOD
         search.unused_starts += [importance.highest()] if importance.measured[-1] < math.inf else []
@@ -89,22 +91,18 @@ class _Search:
             with self.probe.searching():
                 yield from search.follow_ridge()
             found, _ = yield from self._fit(search)
-        return found._replace(is_cut_short=search.is_cut_short)
+        return found._replace(findings=about_search(search))
 
     def _fit(self, search: ModeSearch | None) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
-        state = initial_state(self.probe, self.scales, search)
-        is_cut_short = search is not None and search.is_cut_short
-        return (yield from self._sample(state, is_cut_short))
+        return self._sample(initial_state(self.probe, self.scales, search))
 
-    def _sample(
-        self, state: AdaptationState, is_cut_short: bool
-    ) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
+    def _sample(self, state: AdaptationState) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
         if not is_affordable(len(self.scales)):
-            return DensityFit(state, is_cut_short, math.inf, False, np.empty((0, len(self.scales)))), None
+            return DensityFit(state, math.inf, False, np.empty((0, len(self.scales)))), None
         importance = Importance(state, self.probe, self.wanted)
         yield from importance.run()
         values = importance.hand_over()
-        return DensityFit(state, is_cut_short, importance.inefficiency, importance.is_usable, values), importance
+        return DensityFit(state, importance.inefficiency, importance.is_usable, values), importance
 
     def _moves_to_a_heavier_mode(self, search: ModeSearch, searched_in: Chart) -> Generator[None, None, bool]:
         fitted_in = Chart.of(self.transform)

@@ -77,7 +77,7 @@ def warm_up(trial: Engine, plan: Plan) -> Generator[None, None, Fit]:
 
     needed = whole_thinning(_thinning(mixing.time, has_goal, state))
     thin = min(needed, plan.most_thin) or trial.problem.thin
-    findings = [warnings.TOO_MANY_MODES] if found.is_cut_short else []
+    findings = list(found.findings)
     if not mixing.is_settled:
         findings.append(warnings.UNSETTLED)
     elif 0 < plan.most_thin < needed / SHORTFALL:

@@ -7,16 +7,21 @@ import numpy as np
 from ..core.chains.evaluator import Evaluator
 from ..core.findings import Finding, Kind
 from .conditioning import log_narrowing
-from .modes import MOST_MODES
+from .modes import MOST_MODES, ModeSearch
 from .state import AdaptationState
 from .unconstraining import LOGARITHMIC, unconstrain_all
 
 FUNNEL = 6.5  # the narrowing at which the end of a neck has been seen to go missing
 UNIFORM_POINTS = 5  # draws at which an equal density is no accident
 MOST_PRESSED = 0.003  # of the draws; about as many again are then lost
-TOO_MANY_MODES = Finding(Kind.TOO_MANY_MODES, modes=MOST_MODES)
 UNSETTLED = Finding(Kind.UNSETTLED)
 TOO_SLOW = Finding(Kind.TOO_SLOW)
+
+
+def about_search(search: ModeSearch) -> list[Finding]:
+    if search.is_full:
+        return [Finding(Kind.TOO_MANY_MODES, modes=MOST_MODES)]
+    return [] if search.is_finished else [Finding(Kind.UNFINISHED_SEARCH)]
 
 
 def about_draws(state: AdaptationState, evaluator: Evaluator, values: np.ndarray) -> Iterator[Finding]:

@@ -20,6 +20,7 @@ class Kind(enum.StrEnum):
     UNSETTLED = enum.auto()
     TOO_SLOW = enum.auto()
     TOO_MANY_MODES = enum.auto()
+    UNFINISHED_SEARCH = enum.auto()
     PRESSED_ON_BOUND = enum.auto()
     FUNNEL = enum.auto()
     NOISY_ESTIMATE = enum.auto()

@@ -71,6 +71,12 @@ def test_it_is_found_in_thousands_of_calls(name):
     assert run.density_calls.sum() < 30_000
 
 
+def test_a_search_that_the_budget_ends_early_says_so():
+    with pytest.warns(bf.SamplingWarning) as caught:
+        bf.sample(lambda x: -0.5 * x @ x, np.ones(3), ess=100, budget=800, progress=False)
+    assert any("ran out of calls while it looked for other modes" in str(own.message) for own in caught)
+
+
 def test_each_chains_own_start_is_climbed_from():
     def needles(x):
         """The second is so narrow that no search from the first would meet it."""

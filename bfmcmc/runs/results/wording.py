@@ -59,6 +59,10 @@ WORDS: dict[Kind, str | Callable[..., str]] = {
         "The target has {modes} modes or more, and warm-up looks for no more than that, so the draws may miss some. "
         "If parameters can swap places, as in a mixture, order them by support=bf.Ordered(). Or try " + MANY_MODES
     ),
+    Kind.UNFINISHED_SEARCH: (
+        "Warm-up ran out of calls while it looked for other modes, so the draws may miss one. Raise budget, or warmup "
+        "if you set that, unless you know that the target has only one mode."
+    ),
     Kind.PRESSED_ON_BOUND: (
         "Coordinate {coordinate} has mass within rounding of a bound, so the density may have no finite integral "
         "there. If it has, sample the log of the distance to that bound."

@@ -317,7 +317,8 @@ steps, and keep the size that did best. New chains then run at that size, from i
 ESS is the target's variance divided by the variance of their means, as a harmonic mean over the coordinates.#footnote[
   There are #payoff.cox_replications Cox chains of #whole(payoff.cox_calls) calls, and #payoff.replications gamma chains
   of #whole(payoff.gamma_calls) calls, cut into pieces of 1,000. The standard errors leave out the noise of the tuning
-  and any drift in the machine's speed. Taking the best of four factories favours them a little.
+  and any drift in the machine's speed. Taking the best of four factories favours them a little. So does the code for the
+  gamma target, where a truncated jump has a shortcut, and two-coin a further one that is worth about 15%.
 ] We try four factories: two-coin, one-hit, portkey and die-coin. The best of them is _ahead of_ or _behind_ the plain walk
 if the gap is over two standard errors, and otherwise _level with_ it.
 

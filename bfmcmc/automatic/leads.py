@@ -58,9 +58,10 @@ class RoughGround:
         return [candidates[k][0] for k in np.argsort(ratios)[:MOST_TESTED] if ratios[k] < TELLING]
 
     def _unknown(self, probe: Probe, points: list[np.ndarray]) -> list[tuple[np.ndarray, float]]:
-        """Those that lie in no known mode, each with its height."""
+        """Those that lie in no known mode and have a positive density, each with its height."""
         points = [point for point in points if not self.is_known(point)]
-        return list(zip(points, probe.at(np.array(points)), strict=True)) if points else []
+        heights = probe.at(np.array(points)) if points else []
+        return [(point, height) for point, height in zip(points, heights, strict=True) if height > -np.inf]
 
     def is_known(self, point: np.ndarray) -> bool:
         return any(self._radius(mode, point) < BULK + np.sqrt(len(point)) for mode in self.modes)

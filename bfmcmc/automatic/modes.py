@@ -31,7 +31,6 @@ RESTARTS = 2  # near the user's start, besides the first
 MOST_STARTS = 8  # of the chains' own, where they differ
 MOST_MISSED_LEADS = 4  # in a row
 ROUGH_SEARCHES = 8  # independent ones where the ground is rough, since each may end on a lesser peak
-LONE_ROUGH_SEARCHES = 2  # if one coordinate alone has both bounds; more took twice the calls, and found no more
 MOST_SCANS = 5  # of one such search, each from the best peak of the one before
 RESTART_SPREAD = 0.5  # of the way from the user's start to the first mode, in each coordinate
 SCANNED = 48  # points across the range of a bounded coordinate
@@ -62,7 +61,6 @@ class ModeSearch:
         self.probe = climber.probe
         self.rng = climber.rng
         self.size = climber.size
-        self.bounded = np.isfinite(self.probe.transform.upper - self.probe.transform.lower).sum()  # on both sides
         self.effort = effort
         self.negligible = NEGLIGIBLE + self.size
 
@@ -148,15 +146,16 @@ class ModeSearch:
     def _from_leads(self) -> Iterator[None]:
         """Each find earns more tries."""
         misses = 0
+        bounded = np.isfinite(self.probe.transform.upper - self.probe.transform.lower).sum()
         for values in self.probe.leads:
             is_new = yield from self._try_lead(values)
             misses = 0 if is_new else misses + 1
-            if misses == min(self.bounded, MOST_MISSED_LEADS) > 0:
+            if misses == min(bounded, MOST_MISSED_LEADS) > 0:
                 return
 
     def _search_afresh(self) -> Iterator[None]:
         """A scan moves one coordinate, so it can end on a peak that only a change of two would leave."""
-        for values in self.probe.leads[: ROUGH_SEARCHES if self.bounded > 1 else LONE_ROUGH_SEARCHES]:
+        for values in self.probe.leads[:ROUGH_SEARCHES]:
             if top := (yield from self._summit_from(values, self.heaviest)):
                 yield from self._ascend_by_scans(top)
 

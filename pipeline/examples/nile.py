@@ -21,7 +21,9 @@ def picture(results: Results) -> Figure:
     right.plot(costs["noise"], costs["work"] / 1e3, color=colour, marker="o")
     for row in costs.itertuples():
         text = f"{row.particles:,}{' (warns)' * bool(row.warnings)}"
-        right.annotate(text, (row.noise, row.work / 1e3), (2, -11), textcoords="offset points", fontsize=8)
+        right.annotate(
+            text, (row.noise, row.work / 1e3), (-4, -10), textcoords="offset points", fontsize=8, ha="center"
+        )
     right.set(xlabel="sd of the log-estimate", ylabel="1,000 particles per effective draw")
     right.set(xlim=(0, 1.3 * costs["noise"].max()), ylim=(0, 1.15 * costs["work"].max() / 1e3))
     return figure

@@ -60,7 +60,7 @@ class RoughGround:
     def _unknown(self, probe: Probe, points: list[np.ndarray]) -> list[tuple[np.ndarray, float]]:
         """Those that lie in no known mode and have a positive density, each with its height."""
         points = [point for point in points if not self.is_known(point)]
-        heights = probe.at(np.array(points)) if points else []
+        heights = probe.at(np.array(points)) if points else np.empty(0)
         return [(point, height) for point, height in zip(points, heights, strict=True) if height > -np.inf]
 
     def is_known(self, point: np.ndarray) -> bool:

@@ -19,11 +19,11 @@ def picture(results: Results) -> Figure:
     left.set(xlabel="sd of the noise", ylabel="sd of the level's steps", xlim=(70, 180), ylim=(0, 120))
     costs = results["costs"]
     right.plot(costs["noise"], costs["work"] / 1e3, color=colour, marker="o")
+    best_noise = costs["noise"][costs["work"].idxmin()]
     for row in costs.itertuples():
         text = f"{row.particles:,}{' (warns)' * bool(row.warnings)}"
-        right.annotate(
-            text, (row.noise, row.work / 1e3), (-4, -10), textcoords="offset points", fontsize=8, ha="center"
-        )
+        side, offset = ("left", 4) if row.noise > best_noise else ("right", -4)  # under the curve, on either arm
+        right.annotate(text, (row.noise, row.work / 1e3), (offset, -10), textcoords="offset points", size=8, ha=side)
     right.set(xlabel="sd of the log-estimate", ylabel="1,000 particles per effective draw")
     right.set(xlim=(0, 1.3 * costs["noise"].max()), ylim=(0, 1.15 * costs["work"].max() / 1e3))
     return figure

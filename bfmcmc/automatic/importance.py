@@ -33,7 +33,7 @@ RESAMPLED_EACH = 100  # more for each coordinate
 
 # When to stop.
 MOST_BATCHES = 12
-PATIENCE = 3  # batches with no new best
+PATIENCE = 6  # batches with no new best; a fit that is given up costs far more, in windows of the chain
 STALLED = 0.7  # the share of the inefficiency above 1 that two more batches have left
 SAVING = 3.5  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
 # A fit that has once proved this far off, or that follows a ridge, may still lack an arm where a chain would stick.
@@ -192,7 +192,10 @@ class Importance:
         emphasised = log_volumes + np.minimum(EMPHASIS * (log_proposal - log_fit), MOST_EMPHASIS)
         self.plain, self.emphasised = (_truncated(self.points, self.log_density, v) for v in (log_volumes, emphasised))
         weights = np.exp(normalised(self.log_density + self.plain.log_volumes))
-        self.resampled = self.points[_systematic(weights, RESAMPLED + RESAMPLED_EACH * self.size)]
+        rows = _systematic(weights, RESAMPLED + RESAMPLED_EACH * self.size)
+        self.resampled = self.points[rows]
+        self.values, log_jacobians = constrain_all(self.transform, self.resampled)  # rough draws of the target
+        self.state.rough_draws = self.values, self.log_density[rows] - log_jacobians
         self.effective = float(1 / (weights @ weights + 1 / len(self.resampled)))
 
     def _refit(self) -> None:
@@ -213,23 +216,18 @@ class Importance:
         """And carry the points over to it."""
         old = Chart.of(self.transform)
         values, old_jacobians = constrain_all(self.transform, self.points)
-        resampled = self.values()
-        self.state.choose_transform(resampled, self.effective, from_chain=False)
+        self.state.choose_transform(self.values, self.effective, from_chain=False)
         if np.array_equal(old, Chart.of(self.transform)):
             return
         points, log_jacobians = unconstrain_all(self.transform, values)
         change = log_jacobians.sum(axis=1) - old_jacobians
         kept = np.isfinite(change + self.log_density)
         self.points = points[kept]
-        self.resampled = unconstrain_all(self.transform, resampled)[0]
+        self.resampled = unconstrain_all(self.transform, self.values)[0]
         self.log_density = (self.log_density + change)[kept]
         self.drawn_from = (self.drawn_from + change)[:, kept]
         self.emphasised = Evaluations(self.points, self.log_density, (self.emphasised.log_volumes - change)[kept])
         self.selection = FitSelection(self.state)
-
-    def values(self) -> np.ndarray:
-        """Rough draws of the target, in the user's coordinates."""
-        return constrain_all(self.transform, self.resampled)[0]
 
     def highest(self) -> np.ndarray:
         """The best point so far, in the user's coordinates. It may lie on a peak that the search never met."""
@@ -247,10 +245,9 @@ class Importance:
         if np.isfinite(self.log_density).sum() < FEWEST:
             return np.empty((0, self.size))
         state.spans = np.ptp(self._with_mass(), axis=0)
-        values = self.values()
-        state.learn_local(values, self.resampled, self.effective)
-        self.probe.move_chain(values[self.rng.integers(len(values))])
-        return values
+        state.learn_local(self.values, self.resampled, self.effective)
+        self.probe.move_chain(self.values[self.rng.integers(len(self.values))])
+        return self.values
 
 
 def _systematic(weights: np.ndarray, count: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from ..core.native.calls import copy
 from ..core.native.jit import entry
 from ..core.native.random import uniform
 from ..core.native.structs import Matrix
-from .moves import DOF, STEP_SIZE, AutomaticStep, draw_move
+from .moves import AutomaticStep, draw_move, is_independent
 
 
 @entry
@@ -24,7 +24,7 @@ def _rehearse(step: AutomaticStep, points: Matrix) -> int:
     for _ in range(len(points)):
         is_asked = draw_move(step) > -math.inf
         uniform(step.random)  # the rule's
-        if is_asked and step.moves[step.move, DOF] > 0 and step.moves[step.move, STEP_SIZE] == 1:
+        if is_asked and is_independent(step):
             place(step, step.y)
             copy(step.target.point, points[count])
             count += 1
@@ -35,6 +35,7 @@ def independent_proposals(engine: Engine, sweeps: int) -> np.ndarray:
     """(point, coordinate)."""
     rehearsal = Engine(engine.problem, engine.state(), engine.stop)
     step = rehearsal.steps[0]
+    step.ceiling = math.inf  # a shortened draw uses the same random numbers, but cannot be foreseen
     step.x[:] = rehearsal.point[step.index]
     points = np.empty((sweeps, engine.problem.dimension))
     return points[: rehearsal.guarded(_rehearse, step, points)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .transport import KNOTS, Component
+from .transport import KNOTS, Component, inverse_all
 
 DOFS = np.array([2, 3, 5, 8, 14, 25, 50, 200.0])
 PROBES = np.linspace(-3, 3, 13)  # normal scores, at which a shape's quantiles are read
@@ -101,6 +101,12 @@ def log_student(noise: np.ndarray, dof: float) -> np.ndarray:
     radii = np.einsum("ij,ij->i", noise, noise)
     constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(math.pi * dof)
     return constant - (dof + size) / 2 * np.log1p(radii / dof)
+
+
+def log_components(fits: list[Component], dof: float, points: np.ndarray) -> np.ndarray:
+    """(component, point): the log of each one's weight times its density."""
+    seen = [(fit.log_weight, *inverse_all(fit, points)) for fit in fits]
+    return np.array([log_weight + log_student(noise, dof) - log_jacobians for log_weight, noise, log_jacobians in seen])
 
 
 def best_tails(noise: np.ndarray) -> tuple[float, float, float]:

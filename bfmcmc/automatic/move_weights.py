@@ -8,6 +8,7 @@ import numpy as np
 from ..core.gaussian.tuning import WALK_SCALE
 from .moves import STEP_SIZE, TRAVELLED, TRIED, UNIFORM, WEIGHT
 from .parameters import GUARDS, LOCAL, LOCAL_RETREAT, WIDEST_LOCAL, table_of_moves
+from .shortening import CEILING
 from .state import AdaptationState
 
 PREFERENCE = 5  # the power of a move's mean squared jump that sets its weight
@@ -56,4 +57,6 @@ class MoveWeights:
         moves = table_of_moves(state.dof, self.local_scale, weights)
         if state.is_rough:
             moves = np.vstack([moves * [1 - ROUGH_SHARE, 1, 1], [ROUGH_SHARE, 1, UNIFORM]])
-        state.parameters.use(state.tuning() | {"moves": moves})
+        with np.errstate(all="ignore"):
+            ceiling = np.array(state.median_log_weight() + CEILING)
+        state.parameters.use(state.tuning() | {"moves": moves, "ceiling": ceiling})

@@ -5,6 +5,7 @@ moves as formulas.
 
 | move | what it draws | q(x | y) / q(y | x) |
 | pCN | a scale given z, and then z' by a step of that scale (crank_nicolson.py); y = T(z') | g(x) / g(y) |
+| shortened | part of an independent draw, where the fit is too low (shortening.py) | computed in `_log_proposal` |
 | SINGLE | one coordinate of z afresh | computed in `_log_proposal` |
 | REFLECTING | a random walk that ignores the fit, so that a poor fit is slow but never stuck (billiard.py) | 1 |
 | UNIFORM | one coordinate of x, anywhere between its bounds | 1 |
@@ -27,6 +28,7 @@ from ..core.native.lanes import dot
 from ..core.native.random import normal, uniform
 from ..core.native.structs import Matrix, Struct, Vector, allocate
 from .billiard import Billiard, reflect
+from .shortening import length_of_step, log_chance_of, shorten, squared_draw
 from .transport import Transport, forward, inverse
 from .unconstraining import PERIODIC, Unconstraining, constrain, unconstrain
 
@@ -75,9 +77,12 @@ class AutomaticStep(Step):
     there: Transported  # the last y
     spare: Transported  # for the coin
     longest: Vector  # how far a fitted move may take each unconstrained coordinate
+    ceiling: float  # the log weight above which an independent draw may be shortened
     move: int
-    component: int  # with the coordinate, what a SINGLE move draws
-    coordinate: int
+    component: int  # in whose noise a SINGLE or shortened move steps
+    coordinate: int  # that a SINGLE move draws
+    length: float  # below 1 if the move is shortened
+    excess: float  # of x, if the move is an independent draw
     learning: bool  # in warm-up only
     scores: Matrix  # each move's tries and squared distances, while it is learning
 
@@ -93,6 +98,11 @@ def _uses_fit(step: AutomaticStep) -> bool:
 
 
 @inlined
+def is_independent(step: AutomaticStep) -> bool:
+    return _kind(step) == PCN and step.moves[step.move, STEP_SIZE] == 1
+
+
+@inlined
 def _log_component(point: Transported, component: int, dof: float) -> float:
     return point.log_factors[component] + log_student(dof, point.radii[component], len(point.values))
 
@@ -103,6 +113,12 @@ def _log_fit(point: Transported, dof: float) -> float:
     for component in range(1, len(point.radii)):
         total = np.logaddexp(total, _log_component(point, component, dof))
     return total
+
+
+@inlined
+def _excess(step: AutomaticStep, point: Transported, log_density: float) -> float:
+    excess = log_density - _log_fit(point, step.moves[step.move, DOF]) - step.ceiling
+    return excess if 0 < excess < math.inf else 0.0
 
 
 @internal
@@ -150,9 +166,14 @@ def _log_proposal(step: AutomaticStep, end: Transported, start: Transported) -> 
     """log q(end | start), up to terms that are the same for the way back."""
     if not _uses_fit(step):  # such moves are symmetric
         return 0.0
-    if _kind(step) == PCN:
-        return _log_fit(end, step.moves[step.move, DOF])
+    dof = step.moves[step.move, DOF]
+    if _kind(step) == PCN and step.length == 1:
+        return _log_fit(end, dof)
     old = start.noise[step.component]
+    if _kind(step) == PCN:
+        log_chance = _log_component(start, step.component, dof) - _log_fit(start, dof)
+        radius = squared_draw(end.noise[step.component], old, step.length)
+        return end.log_factors[step.component] + log_chance + log_student(dof, radius, len(old))
     i = step.coordinate
     chance = _selection_weight(step, old, i) / _total_selection_weight(step, old)
     width = _single_width(step, old[i])
@@ -218,12 +239,16 @@ def _draw_noise(step: AutomaticStep, start: Transported, end: Transported) -> in
         new[i] = _single_width(step, old[i]) * normal(random)
         return step.component
     component = _random_component(step)
-    new = end.noise[component]
     u = uniform(random) if len(step.components) > 1 else 0.0
+    if step.length < 1:
+        component = step.component = _component_of(start, dof, u)
+    new = end.noise[component]
     if step_size == 1:  # an independent draw owes nothing to z
         scale = student_scale(random, dof, 0.0, 0)
         for i in range(len(new)):
             new[i] = scale * normal(random)
+        if step.length < 1:
+            shorten(new, start.noise[component], step.length)
         return component
     source = _component_of(start, dof, u)
     old = start.noise[source]
@@ -312,6 +337,12 @@ def draw_move(step: AutomaticStep) -> float:
     while step.move < len(step.moves) - 1 and (u := u - step.moves[step.move, WEIGHT]) >= 0:
         step.move += 1
     step.scores[step.move, TRIED] += 1
+    step.length = 1.0
+    if is_independent(step):
+        step.excess = _excess(step, step.here, step.target.log_density)
+        step.length = length_of_step(
+            step.excess, abs(u) / step.moves[step.move, WEIGHT]
+        )  # what is left of u is uniform
     if _kind(step) == SINGLE:
         step.component = _random_component(step)
     if not _can_leave(step, step.here):
@@ -337,6 +368,9 @@ def propose(step: AutomaticStep) -> float:
     if log_odds > -math.inf:
         step.log_y = log_target(step, step.y)
         log_odds = step.log_y - step.target.log_density + log_odds
+        if is_independent(step):
+            excess = _excess(step, step.there, step.log_y)
+            log_odds += log_chance_of(step.length, excess) - log_chance_of(step.length, step.excess)
     if step.paced and log_odds == -math.inf:
         uniform(step.random)  # in place of the rule's
     return log_odds

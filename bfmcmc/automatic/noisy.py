@@ -229,7 +229,7 @@ class _NoisySearch:
             importance = Importance(refitted, probe, self.wanted)
             yield from quietly(pause for pause in importance.run())
             is_whole = importance.is_usable and all(_reach(importance.resampled, other) for other in others)
-            is_whole = is_whole and (witness is None or _confirms(witness, stand_in, importance.values()))
+            is_whole = is_whole and (witness is None or _confirms(witness, stand_in, importance.values))
             values = importance.hand_over() if is_whole else np.empty(0)
         if not len(values):
             chart.apply(self.transform)

@@ -64,6 +64,8 @@ def is_whole(tuning: Tuning, problem: Problem) -> bool:
     }
     if "lower" in tuning or "upper" in tuning:
         shapes |= {"lower": (size,), "upper": (size,)}
+    if "ceiling" in tuning:
+        shapes["ceiling"] = ()
     if "easing" in tuning:
         shapes["easing"] = (components, len(FEATURES) - 1, 2)
     return bool(
@@ -118,7 +120,7 @@ class AutomaticParameters(KernelParameters):
         if "lower" in changes:  # limits that warm-up found
             self.bounded |= (arrays["lower"] != self.transform.lower) | (arrays["upper"] != self.transform.upper)
             self.transform.set(lower=arrays["lower"], upper=arrays["upper"])
-        self.step.set(moves=arrays["moves"], longest=arrays["longest"])
+        self.step.set(moves=arrays["moves"], longest=arrays["longest"], ceiling=arrays.get("ceiling", np.inf))
         self.step.scores = allocate((len(arrays["moves"]), 2))
         if "order" in changes:
             self.step.components = [transport_of(fit) for fit in fits_of(arrays)]

@@ -78,7 +78,7 @@ class Automatic(SelfTuning):
                 "Name a proposal and update in blocks, or use a sampler with gradients"
             )
         if self.plan.earlier and not problem.warmup:  # no warm-up will begin from it, so it serves as it is
-            return self.plan.earlier
+            return self.plan.earlier | {"ceiling": np.array(np.inf)}  # the new density may be on another level
         return stacked([plain_fit(Gaussian(point[free], np.eye(size)))]) | {
             "kinds": PERIODIC * periodic,
             "seams": np.where(periodic, support.lower[free], 0),

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .derivatives import KINDS
-from .moments import Gaussian, log_student, with_safe_tails
+from .moments import Gaussian, log_components, with_safe_tails
 from .regression import (
     CONDITIONING_SPREAD,
     LEAST_FORM,
@@ -24,15 +24,16 @@ from .regression import (
     with_room_for,
 )
 from .state import AdaptationState, light_dof
-from .transport import FEATURES, inverse_all
+from .transport import FEATURES
 
 WORTH_CONDITIONING = 0.02  # a divergence; with less, nine proposals in ten are accepted already
 FEW_COORDINATES = 4  # up to which a regression is so cheap that every coordinate conditions the later ones
 WEAK_EVIDENCE = 0.25  # of the first conditioning variable's; a weaker one is added only if the fit stays poor
 POOR = 0.1  # a divergence
 OUTGROWN = 1.4  # a conditioning variable's sd, over the one that set the range of its polynomial
+BOUNDED_PREFERENCE = 4  # as a conditioning variable: it is often a scale, which others only stand in for
 LEADS = 3  # the coordinates that take turns as the first conditioning variable, while the fit is poor
-MOST_COEFFICIENTS = 300  # besides those that every coordinate needs; a step's time grows with their cube
+MOST_COEFFICIENTS = 500  # besides those that every coordinate needs; a step's time grows with their cube
 TOO_MANY_COEFFICIENTS = 800  # in all; a step would take longer than windows of the chain
 LEAST_WEIGHT = 0.02  # shared out among a mixture's components
 LEAST_RESPONSIBILITY = 0.01  # a point with less is left out of a component's regression
@@ -84,7 +85,7 @@ class FitSelection:
 
     def _rivals(self, gaussian: Gaussian, data: Evaluations, best: Regression) -> Iterator[Regression]:
         """Conditional transports. The moments cannot tell which variable should lead, so those take turns."""
-        ranked, evidence = conditioning_order(gaussian, data)
+        ranked, evidence = conditioning_order(gaussian, data, self.state.parameters.bounded)
         is_cheap = self.size <= FEW_COORDINATES
         is_poor = best.risk > POOR
         needs_more = is_poor and best.conditioning > 0
@@ -94,33 +95,34 @@ class FitSelection:
         elif needs_more:
             wanted = best.conditioning + 1
         else:
-            wanted = (evidence >= WEAK_EVIDENCE * evidence[0]).sum()
-        conditioning = min(self.size - 1, len(evidence), wanted)
+            wanted = int((evidence >= WEAK_EVIDENCE * evidence[0]).sum())
         room = _room(data)
-        conditioning = max(1, int(conditioning))
-        while conditioning > 1 and coefficients_of(self.size, FitForm(conditioning)) > room:
-            conditioning -= 1
-        interactions = (is_cheap or needs_more) and coefficients_of(self.size, FitForm(conditioning, True)) < room
-        form = with_room_for(self.size, FitForm(conditioning, interactions), np.inf if is_cheap else room)
+        forms = [self._largest_form(min(self.size - 1, len(evidence), wanted), False, room) or FitForm(1)]
+        if (is_cheap or needs_more) and (interacting := self._largest_form(forms[0].conditioning, True, room)):
+            if interacting.conditioning == forms[0].conditioning:
+                forms = [interacting]
+            elif not is_cheap:  # there is room for interactions or for more variables, so those take turns too
+                forms.insert(0, interacting)
 
-        def key(order: np.ndarray) -> tuple[int, ...]:
-            return interactions, *order[:conditioning]
+        def key(order: np.ndarray, form: FitForm) -> tuple[int, ...]:
+            return form.interactions, *order[: form.conditioning]
 
         leads = ranked[: LEADS if is_cheap or is_poor else 1]
-        orders = [np.array([lead, *ranked[ranked != lead]]) for lead in leads]
-        orders.sort(key=lambda order: self.tried[key(order)])
-        for order in orders[: 2 if is_cheap and is_poor else 1]:
-            if is_cheap or needs_more or not best.conditioning or not self.tried[key(order)]:
-                self.tried[key(order)] += 1
-                yield Regression(gaussian, order, form)
+        rivals = [(np.array([lead, *ranked[ranked != lead]]), form) for lead in leads for form in forms]
+        rivals.sort(key=lambda rival: self.tried[key(*rival)])
+        for order, form in rivals[: 2 if is_cheap and is_poor else 1]:
+            if is_cheap or needs_more or not best.conditioning or not self.tried[key(order, form)]:
+                self.tried[key(order, form)] += 1
+                yield Regression(gaussian, order, with_room_for(self.size, form, np.inf if is_cheap else room))
+
+    def _largest_form(self, most_conditioning: int, interactions: bool, room: float) -> FitForm | None:
+        forms = (FitForm(conditioning, interactions) for conditioning in range(most_conditioning, 0, -1))
+        return next((form for form in forms if coefficients_of(self.size, form) <= room), None)
 
     def refit_mixture(self, data: Evaluations) -> None:
         """A step of EM: each component is fitted to the share of the density that it is responsible for."""
         state = self.state
-        seen = [(fit.log_weight, *inverse_all(fit, data.points)) for fit in state.fits]
-        components = np.array(
-            [log_weight + log_student(noise, state.dof) - log_jacobians for log_weight, noise, log_jacobians in seen]
-        )
+        components = log_components(state.fits, state.dof, data.points)
         components -= np.logaddexp.reduce(components, axis=0)
         masses = np.exp(normalised(data.log_density + data.log_volumes) + components).sum(axis=1)
         state.mixture_weights = (masses + LEAST_WEIGHT / len(components)) / (1 + LEAST_WEIGHT)
@@ -162,7 +164,7 @@ def _relearnt(old: Regression, gaussian: Gaussian, data: Evaluations) -> Regress
     return fresh if fresh.risk < old.risk + WORTH_CONDITIONING else old
 
 
-def conditioning_order(gaussian: Gaussian, data: Evaluations) -> tuple[np.ndarray, np.ndarray]:
+def conditioning_order(gaussian: Gaussian, data: Evaluations, bounded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The coordinates, first those that the others' means and scales depend on most, and the evidence for those.
 
     That is the size of the third moments that involve a coordinate, apart from its own skew.
@@ -184,7 +186,7 @@ def conditioning_order(gaussian: Gaussian, data: Evaluations) -> tuple[np.ndarra
         slices = (units @ moments.reshape(size, -1)).reshape(moments.shape)
         evidence = (slices**2).sum(axis=(1, 2)) - (np.einsum("ijk,ij->ik", slices, units) ** 2).sum(axis=1)
         evidence[order] = -np.inf
-        order.append(best := int(evidence.argmax()))
+        order.append(best := int(np.argmax(evidence * np.where(bounded, BOUNDED_PREFERENCE, 1))))
         strengths.append(evidence[best])
         rest = np.eye(size) - np.outer(units[best], units[best])
         directions = directions @ rest

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.chains.state import Tuning
 from .conditioning import conditional_fit, likely_conditioning
-from .moments import Gaussian, best_tails, log_student, lower_root, plain_fit, shaped, updated
+from .moments import Gaussian, best_tails, log_components, log_student, lower_root, plain_fit, shaped, updated
 from .parameters import FIRST_DOF, AutomaticParameters, stacked
 from .transport import FEATURES, Component, inverse_all
 from .unconstraining import IDENTITY, LOGARITHMIC, PERIODIC, linearised, unconstrain_all
@@ -37,6 +37,7 @@ ROWS_EACH = 3  # more for each effective draw
 CONDITIONAL_ROWS_EACH = 8  # most coordinates mix faster than the conditioning variables
 FEWEST_ROWS = 20
 TRANSFORM_ROWS = 1_000
+WEIGHED_ROWS = 200  # enough for a median
 
 # The effective draws that each part of the fit needs. The first three need more for each coordinate.
 FOR_COMPONENT = 10
@@ -92,6 +93,7 @@ class AdaptationState:
         self.transform_evidence = 0.0  # the effective draws that last chose the transform
         centre, factor = linearised(parameters.transform, *gaussians[self.mixture_weights.argmax()])
         self.local = Gaussian(centre, factor + np.diag(np.spacing(centre)))  # by a bound, a width can round to 0
+        self.rough_draws: tuple[np.ndarray, np.ndarray] | None = None  # the latest values, and their log-densities
         self.is_rough = False  # a scan found other peaks
         self.is_ridge = False  # the modes are points of one crest
 
@@ -126,6 +128,17 @@ class AdaptationState:
             "is_ridge": np.array(self.is_ridge),
         }
         return stacked(self.components()) | own
+
+    def median_log_weight(self) -> float:
+        """Of the rough draws, or infinite with none. As in the step, the fit's density lacks its constant."""
+        if self.rough_draws is None:
+            return np.inf
+        values, log_density = (array[:: 1 + len(array) // WEIGHED_ROWS] for array in self.rough_draws)
+        points, log_jacobians = unconstrain_all(self.parameters.transform, values)
+        log_fit = np.logaddexp.reduce(log_components(self.components(), self.dof, points))
+        constant = log_student(np.zeros_like(points[:1]), self.dof)
+        log_weights = log_density + log_jacobians.sum(axis=1) - log_fit + constant
+        return float(np.median(np.nan_to_num(log_weights, nan=np.inf, posinf=np.inf)))
 
     def _longest_moves(self) -> np.ndarray:
         """A heavy-tailed move would now and then ask for values that break the user's density."""

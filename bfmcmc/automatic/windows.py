@@ -130,6 +130,7 @@ class Windows:
         if not len(trace.draws):  # the density failed at every point
             return
         self.values = trace.draws[:, self.parameters.free]
+        self.state.rough_draws = self.values, trace.log_density
         require_finite_reach(self.schedule.engine, self.values)
 
         points = unconstrain_draws(self.parameters.transform, self.values)

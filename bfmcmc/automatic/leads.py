@@ -41,7 +41,7 @@ class RoughGround:
         home = self.modes[0]
         support = self.stand_in.support
         bounds = support.lower[support.free], support.upper[support.free]
-        scan = Scan(lambda _: 0.0, home.centre, home.factor @ home.factor.T, bounds, 0, support.integer[support.free])
+        scan = Scan(np.zeros_like, home.centre, home.factor @ home.factor.T, bounds, 0, support.integer[support.free])
         probe = Probe(self.stand_in, sys.maxsize, ranges_at(home.centre))
 
         points = [-home.centre]

@@ -169,7 +169,7 @@ class ModeSearch:
             centre, factor = linearised(transform, home.centre, home.factor)
             bounds = transform.lower, transform.upper
             sites = other_peaks(
-                self.probe.at_one, centre, factor @ factor.T, bounds, points=SCANNED, integer=self.climber.is_integer
+                self.probe.at, centre, factor @ factor.T, bounds, points=SCANNED, integer=self.climber.is_integer
             )
             self.is_rough |= bool(sites)
 

@@ -15,7 +15,11 @@ def scanned(hidden, width):
     covariance = np.cov(points[near].T, aweights=shares[near], ddof=0) + np.diag([0, 0.05, 0.05])
     bounds = np.array([hidden.low, -np.inf, -np.inf]), np.array([hidden.high, np.inf, np.inf])
     home = points[near][shares[near].argmax()]
-    peaks = other_peaks(lambda x: hidden_modes.log_posterior(x, hidden.data), home, covariance, bounds)
+
+    def density(rows):
+        return np.array([hidden_modes.log_posterior(x, hidden.data) for x in rows])
+
+    peaks = other_peaks(density, home, covariance, bounds)
     for peak in peaks:
         near |= np.abs(positions - peak.point[0]) < width
     return peaks, shares[~near].sum()
@@ -44,9 +48,9 @@ def test_rough_ground_alone_is_no_mode():
 def test_one_smooth_peak_costs_few_calls_and_none_is_absurd(bound, most_calls, furthest):
     asked = []
 
-    def density(x):
-        asked.append(x)
-        return -0.5 * x @ x
+    def density(rows):
+        asked.extend(rows)
+        return -0.5 * (rows**2).sum(axis=1)
 
     assert not other_peaks(density, np.zeros(2), np.eye(2), (np.full(2, -bound), np.full(2, bound)))
     assert len(asked) <= most_calls and np.abs(asked).max(initial=0) <= furthest

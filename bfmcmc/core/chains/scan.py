@@ -42,13 +42,13 @@ class Site(NamedTuple):
 class Scan:
     """`home` is a point near the top of a mode, and `covariance` is roughly that mode's.
 
-    A point where `log_density` is not finite counts as empty, and so does any after `most_calls`. `visited` is how far
-    from home a chain has been, in each coordinate.
+    `log_density` takes a row for each point. One where it is not finite counts as empty, and so does any after
+    `most_calls`. `visited` is how far from home a chain has been, in each coordinate.
     """
 
     def __init__(
         self,
-        log_density: Callable[[np.ndarray], float],
+        log_density: Callable[[np.ndarray], np.ndarray],
         home: np.ndarray,
         covariance: np.ndarray,
         bounds: tuple[np.ndarray, np.ndarray],
@@ -59,7 +59,7 @@ class Scan:
     ) -> None:
         self.log_density = log_density
         self.integer = integer
-        self.heights: dict[bytes, float] = {}  # many points round to the same one, where a coordinate is an integer
+        self.heights: dict[bytes | None, float] = {}  # with an integer coordinate, many points round to the same one
         self.calls_left = most_calls
         self.sds = np.sqrt(np.diag(covariance))
         correlation = covariance / self.sds / self.sds[:, None]
@@ -76,16 +76,23 @@ class Scan:
         self.noise = noise  # the sd of a change in `log_density`, if that is no exact one
         self.unresolved: list[int] = []  # coordinates whose grid ran out of calls
 
+    def sites(self, points: np.ndarray) -> list[Site]:
+        """Those that are new go to the density as one batch."""
+        is_inside = ((self.floor <= points) & (points <= self.ceiling)).all(axis=1) & (self.calls_left > 0)
+        places = np.where(self.integer, np.floor(points + 0.5), points)
+        keys = [place.tobytes() if inside else None for place, inside in zip(places, is_inside, strict=True)]
+        unknown = {key: row for row, key in enumerate(keys) if key and key not in self.heights}
+        if rows := list(unknown.values())[: self.calls_left]:
+            self.calls_left -= len(rows)
+            heights = self.log_density(points[rows]).tolist()
+            self.heights.update(zip(unknown, (h if math.isfinite(h) else -math.inf for h in heights), strict=False))
+        return [Site(point, self.heights.get(key, -math.inf)) for point, key in zip(points, keys, strict=True)]
+
     def site(self, point: np.ndarray) -> Site:
-        if self.calls_left <= 0 or not ((self.floor <= point) & (point <= self.ceiling)).all():
-            return Site(point, -math.inf)
-        key = np.where(self.integer, np.floor(point + 0.5), point).tobytes()
-        if key not in self.heights:
-            self.calls_left -= 1
-            with np.errstate(all="ignore"):
-                self.heights[key] = float(self.log_density(point.copy()))
-        height = self.heights[key]
-        return Site(point, height if math.isfinite(height) else -math.inf)
+        return self.sites(point[None])[0]
+
+    def heights_at(self, points: np.ndarray) -> np.ndarray:
+        return np.array([site.height for site in self.sites(points)])
 
     def moved(self, point: np.ndarray, index: int, value: float) -> Site:
         point = point.copy()
@@ -93,7 +100,10 @@ class Scan:
         return self.site(point)
 
     def depths(self, index: int, values: np.ndarray) -> np.ndarray:
-        return np.array([self.home.height - self.moved(self.home.point, index, value).height for value in values])
+        points = np.tile(self.home.point, (len(values), 1))
+        points[:, index] = values
+        with np.errstate(invalid="ignore"):
+            return self.home.height - self.heights_at(points)
 
     def outward(self, index: int, first: float, points: int = OUTLINE, growth: float = 2.0) -> Iterator[np.ndarray]:
         """For each side, values from `first` away to near the range's end, in steps that grow up to a limit."""
@@ -173,22 +183,24 @@ class Scan:
 
     def _along(self, site: Site, axis: np.ndarray) -> Site:
         """A higher site on this line: the top of a parabola, or else as far as doubling steps keep rising."""
-        behind, ahead = sorted((self._stepped(site, axis), self._stepped(site, -axis)), key=_height)
+        behind, ahead = sorted(self._stepped(site, axis, -axis), key=_height)
         step = ahead.point - site.point
-        if behind.height > -math.inf and np.allclose(site.point - behind.point, step, rtol=1e-3, atol=0):
+        if behind.height > -math.inf and (np.abs(site.point - behind.point - step) <= 1e-3 * np.abs(step)).all():
             bend = 2 * site.height - ahead.height - behind.height
             if bend > 0:
-                top = self._stepped(site, step * (ahead.height - behind.height) / (2 * bend))
+                (top,) = self._stepped(site, step * (ahead.height - behind.height) / (2 * bend))
                 if top.height >= max(site.height, ahead.height):
                     return top
         while ahead.height > site.height + 0.01:
             site = ahead
-            ahead = self._stepped(ahead, step := 2 * step)
+            (ahead,) = self._stepped(ahead, step := 2 * step)
         return max(site, ahead, key=_height)
 
-    def _stepped(self, site: Site, step: np.ndarray) -> Site:
+    def _stepped(self, site: Site, *steps: np.ndarray) -> list[Site]:
         """It stops short of a bound, where a density is often undefined."""
-        return self.site(site.point + step.clip(0.9 * (self.floor - site.point), 0.9 * (self.ceiling - site.point)))
+        least = 0.9 * (self.floor - site.point)
+        most = 0.9 * (self.ceiling - site.point)
+        return self.sites(site.point + np.minimum(np.maximum(steps, least), most))
 
     def climbed(self, site: Site, axes: np.ndarray, sweeps: int = 1) -> Site:
         """Along each axis in turn."""
@@ -248,7 +260,7 @@ def _extremes(values: np.ndarray, depths: np.ndarray, centre: float) -> np.ndarr
 
 
 def other_peaks(
-    log_density: Callable[[np.ndarray], float],
+    log_density: Callable[[np.ndarray], np.ndarray],
     home: np.ndarray,
     covariance: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],

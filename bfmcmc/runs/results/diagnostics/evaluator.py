@@ -12,7 +12,7 @@ from ..record import Record
 
 
 class RunEvaluator:
-    """One point at a time. It lets no error out, since the run is sound without the checks."""
+    """It lets no error out, since the run is sound without the checks."""
 
     def __init__(self, run: Record) -> None:
         self.evaluator = None
@@ -32,19 +32,23 @@ class RunEvaluator:
     def give_up(self) -> None:
         self.evaluator = None
 
-    def at(self, free_values: np.ndarray) -> float:
-        """The log-density, or NaN if it cannot be had."""
+    def at_rows(self, free_values: np.ndarray) -> np.ndarray:
+        """The log-density of each, or NaN if it cannot be had."""
+        log_density = np.full(len(free_values), math.nan)
+        count = int(min(len(free_values), self.most_calls - self.calls))
         evaluator = self.evaluator
-        if evaluator is None or self.calls >= self.most_calls:
-            return math.nan
+        if evaluator is None or count <= 0:
+            return log_density
         try:
             with turn(self.functions):
-                return evaluator.at_one(free_values)
+                log_density[:count] = evaluator.at(free_values[:count])
         except Exception:  # one that may not be passed over, such as a MemoryError, ends the asking
             self.give_up()
-            return math.nan
-        finally:
-            self.calls = evaluator.account.calls
+        self.calls = evaluator.account.calls
+        return log_density
+
+    def at(self, free_values: np.ndarray) -> float:
+        return self.at_rows(free_values[None]).item()
 
     def moved(self, point: np.ndarray, index: int, value: float) -> float:
         """At a whole point, with one coordinate changed."""

@@ -104,7 +104,7 @@ def _weighing(run: Record, evaluator: RunEvaluator, noise: float) -> Weighing | 
 
     bounds = support.lower[free], support.upper[free]
     visited = np.maximum(points.max(axis=0) - home, home - points.min(axis=0))
-    scan = Scan(evaluator.at, home, covariance, bounds, GRID_CALLS, support.integer[free], noise, visited)
+    scan = Scan(evaluator.at_rows, home, covariance, bounds, GRID_CALLS, support.integer[free], noise, visited)
     # No law of this covariance has more entropy than the normal one, which bounds the mass that the draws stand for.
     entropy = np.log(scan.sds * math.sqrt(2 * math.pi * math.e)).sum() - np.linalg.slogdet(scan.precision)[1] / 2
     return Weighing(scan, points, home_points, levels[is_home].mean() + entropy - np.log(is_home.mean()))

@@ -22,6 +22,7 @@ VERY_LONG_TAIL = 4.0
 FAR_OUT = 3  # interquartile ranges, which are 4 sd of a normal law
 KEEPS_GOING = 1.5  # the furthest draw's distance, over the far quantile's
 QUARTILE_DRAWS = 250  # of each chain, which are enough for those
+MOST_SORTED = 10_000  # draws, which put 50 beyond the far quantile
 ROOM = 10  # times the furthest draw's distance; a nearer bound ends the tail
 
 
@@ -52,7 +53,8 @@ def heavy_tail(run: Record, evaluator: RunEvaluator, index: int, row: Row) -> Fi
     if not row.mcse > 0:
         return None
     values = np.ascontiguousarray(run.draws[:, :, index])
-    ordered = np.sort(values, axis=None)
+    ordered = np.sort(values[:, :: math.ceil(values.size / MOST_SORTED)], axis=None)
+    ordered[[0, -1]] = values.min(), values.max()
     support = run.problem.constraints
     for side, outward, bound in (1, ordered, support.upper[index]), (-1, ordered[::-1], support.lower[index]):
         near, far, furthest = side * (outward[(CHANCES * (len(outward) - 1)).astype(int)] - row.median)

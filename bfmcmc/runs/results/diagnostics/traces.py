@@ -58,6 +58,9 @@ def sticking(run: Record, index: int, row: Row) -> Finding | None:
     support = run.problem.constraints
     if support.integer[index]:  # it keeps its value through many moves
         return None
+    sparse = run.draws[:, :: int(STICKY * math.log(run.draws.shape[1] + 1) / 2), index]  # two fall in any such stay
+    if not (sparse[:, 1:] == sparse[:, :-1]).any():
+        return None
     for values, levels in zip(run.draws[:, :, index], run.log_density, strict=True):
         arrivals = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1])
         stays = np.diff(arrivals, append=len(values))

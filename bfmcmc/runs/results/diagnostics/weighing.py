@@ -111,7 +111,7 @@ class Weighing:
         widths = np.array([self._width(site, axis, width) for axis, width in zip(axes, widths, strict=True)])
         noise = self.rng.standard_normal((PAIRS, len(axes)))
         noise = np.concatenate([noise, -noise])
-        heights = np.array([self.scan.site(point).height for point in site.point + (noise * widths) @ axes])
+        heights = self.scan.heights_at(site.point + (noise * widths) @ axes)
         log_weights = np.sort(heights + 0.5 * (noise**2).sum(axis=1))
         log_weights[-1] = log_weights[-2]  # one lucky point must not raise an alarm
         log_mean = np.logaddexp.reduce(log_weights) - math.log(len(log_weights))
@@ -121,7 +121,7 @@ class Weighing:
     def _width(self, site: Site, axis: np.ndarray, width: float) -> float:
         """The multiple of `axis` that passes for one sd, from a first guess."""
         for _ in range(RESIZES):
-            ends = np.array([self.scan.site(site.point + sign * width * axis).height for sign in (1, -1)])
+            ends = self.scan.heights_at(site.point + np.outer([width, -width], axis))
             fall = site.height - ends[ends > -np.inf].mean() if ends.max() > -np.inf else WALL_FALL
             width /= math.sqrt(2 * max(fall, FLAT_FALL))
             if FALLS[0] < fall < FALLS[1]:

@@ -64,12 +64,18 @@ def _imports(path: Path) -> list[Path]:
 
 
 @functools.cache
+def _digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()
+
+
+@functools.cache
 def _source_hash(path: Path) -> str:
     """Covers a file and all that it imports from its package. numba watches only the file itself."""
-    sources = [path]
-    for source in sources:
-        sources += [imported for imported in dict.fromkeys(_imports(source)) if imported not in sources]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
+    sources = {path}
+    latest = {path}
+    while latest := {imported for source in latest for imported in _imports(source)} - sources:
+        sources |= latest
+    return hashlib.sha256(b"".join(sorted(map(_digest, sources)))).hexdigest()[:12]
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:

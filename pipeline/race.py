@@ -114,7 +114,8 @@ def _scores(target: Target, run: bf.Run, seconds: np.ndarray, costs: Sequence[fl
     spent = pd.DataFrame({"steps": _steps(run), "calls": run.density_calls, "seconds": seconds})
     for (goal, cost), price in _prices(spent, costs).items():
         value = ess / price.mean()
-        se = value * math.hypot(error / ess, price.sem() / price.mean())
+        alike = price[int(run.problem.proposal.shares_warm_up) :]  # the first chain bears all of a shared warm-up
+        se = value * math.hypot(error / ess, alike.sem() / price.mean())
         yield {"goal": goal, "cost": cost, "value": value, "se": se} | facts
 
 

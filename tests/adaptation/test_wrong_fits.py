@@ -1,5 +1,7 @@
 """No fit may change the stationary law. These are wrong on purpose, in every part at once."""
 
+import itertools
+
 import numpy as np
 import pytest
 from sampler_cases import in_disc
@@ -34,7 +36,7 @@ def random_fit(rng, size, log_weight=0.0, conditioning=1):
 class Wrong(bf.Automatic):
     """A mixture of two conditional and shaped fits, made of random numbers."""
 
-    only_move, conditioning = None, 1
+    only_move, conditioning, ceiling = None, 1, np.inf
 
     def first_tuning(self, problem, point):
         tuning, support, rng = super().first_tuning(problem, point), problem.constraints, np.random.default_rng(1)
@@ -44,6 +46,7 @@ class Wrong(bf.Automatic):
         tuning["seams"] = np.where(periodic, -1.7, 0)
         tuning["moves"] = MOVES / [MOVES[:, WEIGHT].sum(), 1, 1]
         tuning["longest"] = np.full(size, 3.0)
+        tuning["ceiling"] = np.array(self.ceiling)
         tuning["local_factor"] = 0.5 * rng.normal(size=(size, size))
         tuning["moves"][2, STEP_SIZE] *= -1
         if self.only_move is not None:
@@ -88,6 +91,46 @@ def test_each_kind_of_move_keeps_the_target_alone(move, support):
     proposal = Wrong(SUPPORTS[support])
     proposal.only_move = move
     assert check(proposal, bf.Metropolis())
+
+
+def shortening(support, ceiling, **arguments):
+    proposal = Wrong(support, **arguments)
+    proposal.only_move, proposal.ceiling = 0, ceiling
+    return proposal
+
+
+@pytest.mark.parametrize("support", SUPPORTS)
+@pytest.mark.parametrize("ceiling", [0.0, 2.0])
+def test_shortened_draws_keep_the_target(ceiling, support):
+    shortened, whole = (check(shortening(SUPPORTS[support], own), bf.Metropolis()) for own in (ceiling, np.inf))
+    assert shortened and shortened.moved > whole.moved
+
+
+def test_so_they_do_when_cut_to_the_support():
+    proposal = shortening(bf.Region(in_disc), 0.0, redraw=True)
+    assert check(proposal, bf.Portkey(0.95), trials=20_000)
+    assert not check(proposal, bf.Uncorrected(), trials=20_000)
+
+
+@pytest.mark.filterwarnings("ignore::bfmcmc.SamplingWarning")
+def test_shortened_draws_leave_the_later_whole_ones_foreseeable():
+    class Paced(Wrong):
+        only_move, ceiling = 0, 3.0
+
+        def first_tuning(self, problem, point):
+            return super().first_tuning(problem, point) | {"paced": np.array(True)}
+
+    asked = {"alone": set(), "in a batch": set()}
+
+    def log_density(rows):
+        asked["alone" if len(rows) == 1 else "in a batch"].update(row.tobytes() for row in rows)
+        return -0.5 * (rows**2).sum(axis=1)
+
+    run = bf.sample(log_density, np.full(3, 0.3), Paced(bf.Box(-1, 2)), draws=2000, warmup=0, chains=1, vectorised=True)
+    visited = [draw.tobytes() for draw in run.draws[0]]
+    sources = ["alone" if draw in asked["alone"] else "in a batch" for draw in dict.fromkeys(visited)]
+    changes = sum(one != other for one, other in itertools.pairwise(sources))
+    assert changes > 50  # were the random numbers out of step, each batch would be lost after its first shortened draw
 
 
 @pytest.mark.parametrize("broken", [0, 1])

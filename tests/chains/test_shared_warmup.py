@@ -11,7 +11,7 @@ from sampler_cases import agrees, assert_same_run, gaussian, gaussian_data
 from scipy import stats
 
 import bfmcmc as bf
-from bfmcmc.runs.workers import scheduling
+from bfmcmc.runs.workers import audit, scheduling
 
 pytestmark = pytest.mark.filterwarnings("error")
 FIRST_POSITIVE = bf.Box([0, -np.inf, -np.inf], np.inf)
@@ -80,6 +80,26 @@ def test_workers_share_the_batches_of_a_slow_density(monkeypatch, tmp_path):
         assert_same_run(run, sample(draws=4))
     calls = sorted(len(path.read_text()) for path in tmp_path.iterdir())
     assert len(calls) == 3 and calls[1] > 0.1 * run.states[0].warmup_calls  # the caller, and both workers
+
+
+def test_workers_share_the_checks_too_and_find_the_same(monkeypatch):
+    calls_here = []
+
+    def cauchy(x):
+        calls_here.append(x)
+        return -np.log1p(x**2).sum()
+
+    monkeypatch.setattr(scheduling, "PROCESS_CALL_SECONDS", 0)
+    monkeypatch.setattr(audit, "FIRST_SECONDS", -np.inf)  # or the caller would make some draws again
+    runs, texts = [], []
+    for processes in 1, 2:
+        calls_here.clear()
+        with pytest.warns(bf.SamplingWarning) as caught:
+            runs.append(bf.sample(cauchy, [0.0], draws=2000, processes=processes, progress=False))
+        texts.append([str(warning.message) for warning in caught])
+    assert_same_run(*runs)
+    assert texts[0] == texts[1] and any("A check after the run" in text for text in texts[0])
+    assert len(calls_here) < 10  # those at the start
 
 
 def shifted(x, shift):

@@ -124,11 +124,11 @@ class Scan:
         span = self.upper[index] - self.lower[index]
         stepped = not self.integer[index] and self._is_stepped(index)
         sides = list(self.outward(index, min(3 * self.widths[index], span / OUTLINE if stepped else span), points))
-        depths = [self.depths(index, values) for values in sides]
+        depth = self.depths(index, np.concatenate(sides))
+        depths = np.split(depth, [len(sides[0])])
         with np.errstate(invalid="ignore"):
             rough = any((np.maximum.accumulate(side) - side > self._least_rise(side)).any() for side in depths)
         distances = np.abs(np.concatenate(sides) - centre)
-        depth = np.concatenate(depths)
         finite = depth[np.isfinite(depth)]
         if not (rough or (stepped and finite.any())):
             return None

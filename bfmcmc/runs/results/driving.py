@@ -17,6 +17,7 @@ from ...core.errors import note
 from ..workers.scheduling import Placement, run_chains
 from . import verdicts
 from .checkpoint import Checkpoint
+from .diagnostics import density
 from .growth import Growth
 from .record import AnyRun, Record
 from .resuming import problem_to_resume, without_stale_logs
@@ -46,17 +47,20 @@ def advance(
     def so_far() -> AnyRun:
         return type(run)(**growth.fields())
 
-    with KeptIfStopped(so_far):
+    with KeptIfStopped(so_far), contextlib.ExitStack() as workers:
         try:
             is_open_ended = has_goal or problem.proposal.budget is not None
-            run_chains(growth, placement, progress, is_open_ended)
+            batches = workers.enter_context(run_chains(growth, placement, progress, is_open_ended))
         except BaseException:
             with contextlib.suppress(OSError, ValueError):  # the first error says more
                 growth.save()
             raise
         growth.save()
-    reached = end.ess if isinstance(end, Goal) and end.is_reached else None
-    return dataclasses.replace(so_far(), goal=reached or (run.goal if keep else None))
+        reached = end.ess if isinstance(end, Goal) and end.is_reached else None
+        longer = dataclasses.replace(so_far(), goal=reached or (run.goal if keep else None))
+        if batches:  # the checks of a slow density, while there are workers to share them
+            density.probe(longer, batches)
+    return longer
 
 
 def extended(

@@ -58,7 +58,7 @@ def _on_a_worker(shipment: Any, points: np.ndarray, float_errors: dict[str, Any]
 
 
 class SharedBatches:
-    """The density as a warm-up in the calling process sees it. Every call is made on a worker."""
+    """The density as a warm-up or a check in the calling process sees it. Every call is made on a worker."""
 
     def __init__(self, pool: Workers, model: Model, point: np.ndarray) -> None:
         self.pool = pool
@@ -75,7 +75,7 @@ class SharedBatches:
         submit = functools.partial(self.pool.call, _on_a_worker)
         try:
             futures = [submit(points[first : first + rows], np.geterr()) for first in range(0, len(points), rows)]
-            pieces = self.pool.wait(futures, stop_flag.get())
+            pieces = self.pool.wait(futures, stop_flag.get(np.zeros(1, np.int64)))
         except Exception as error:  # warm-up would pass over it, as if the density had failed
             raise PoolFailed from error
         return [found.rebuilt() if isinstance(found, Failure) else found for piece in pieces for found in piece]

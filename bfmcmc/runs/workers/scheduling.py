@@ -89,20 +89,24 @@ def _in_step(jobs: list[ChainJob], report: Callable[[], None]) -> None:
     run_in_turns([functools.partial(lockstep.in_step, job.slices) for job in jobs], len(jobs), report)
 
 
-def _on_pool(pool: remote.Pool, least_seconds: float, jobs: list[ChainJob], report: Callable[[], None]) -> None:
+@dataclasses.dataclass
+class _OnPool:
     """A lone warm-up would leave all workers but one idle. If its calls are slow, it runs here and they share those."""
-    job = jobs[0]
-    is_lone_warm_up = len(jobs) == 1 and job.problem.proposal.shares_warm_up and not job.final_draws
-    if is_lone_warm_up and job.model.has_density:
-        batches = SharedBatches(pool, job.model, job.state.point)
-        if batches.call_seconds > least_seconds:
-            job.shared_batches = batches
-            try:
+
+    pool: remote.Pool
+    least_seconds: float
+    batches: SharedBatches | None = None
+
+    def __call__(self, jobs: list[ChainJob], report: Callable[[], None]) -> None:
+        job = jobs[0]
+        is_lone_warm_up = len(jobs) == 1 and job.problem.proposal.shares_warm_up and not job.final_draws
+        if is_lone_warm_up and job.model.has_density:
+            batches = SharedBatches(self.pool, job.model, job.state.point)
+            if batches.call_seconds > self.least_seconds:
+                job.shared_batches = self.batches = batches
                 run_in_turns([job.slices], 1, report)
-            except PoolFailed as failed:
-                raise failed.__cause__ or failed from None
-            job.shared_batches = None
-    remote.run_chains(pool, jobs, report)
+                job.shared_batches = None
+        remote.run_chains(self.pool, jobs, report)
 
 
 @contextlib.contextmanager
@@ -111,8 +115,10 @@ def _runner(jobs: list[ChainJob], placement: Placement) -> Iterator[Runner]:
     functions = problem.functions()
     with placement.pool(jobs) as pool:
         if pool:
-            seconds = PROCESS_CALL_SECONDS if placement.in_processes else CLUSTER_CALL_SECONDS
-            yield functools.partial(_on_pool, pool, seconds)
+            try:
+                yield _OnPool(pool, PROCESS_CALL_SECONDS if placement.in_processes else CLUSTER_CALL_SECONDS)
+            except PoolFailed as failed:
+                raise failed.__cause__ or failed from None
         elif problem.outputs.vectorised and (placement.threads or 1) == 1 and not must_take_turns(functions):
             yield _in_step
         else:
@@ -144,7 +150,11 @@ def _suggest_processes(jobs: list[ChainJob], display: Display) -> None:
         display.say(f"This run uses one core. processes={useful} gives the same draws, up to {useful} times as fast.")
 
 
-def run_chains(work: Work, placement: Placement, progress: bool | None, shown_if_slow: bool) -> None:
+@contextlib.contextmanager
+def run_chains(
+    work: Work, placement: Placement, progress: bool | None, shown_if_slow: bool
+) -> Iterator[SharedBatches | None]:
+    """Entering it does all the work. Workers that shared warm-up's batches then stay, to share more."""
     jobs = work.jobs
     may_speak = bool(progress) or (progress is None and not is_replication())
     display = Display(progress if may_speak and (progress or shown_if_slow) else False)
@@ -166,6 +176,8 @@ def run_chains(work: Work, placement: Placement, progress: bool | None, shown_if
         while work.next_round():
             run(jobs, report)
         display.show(pace.status(*work.forecast())._replace(phase="done"), last=True)
+        display.close()
+        yield run.batches if isinstance(run, _OnPool) else None
 
 
 def replicate(

@@ -10,6 +10,7 @@ import numpy as np
 from ....core.chains.checks import HARMLESS_NOISE
 from ....core.chains.state import ChainState
 from ....core.findings import PROBED, Finding, Kind
+from ...workers.batches import SharedBatches
 from ..estimates import ROUGH_BATCHES
 from ..record import Record
 from . import noisy
@@ -131,9 +132,10 @@ def _signs(run: Record, evaluator: RunEvaluator) -> Iterator[Finding | None]:
     yield from [missed_mass(run, evaluator, rows)] if run.has_density else noisy.signs(run, evaluator, rows)
 
 
-def _probed(run: Record) -> tuple[list[Finding], int]:
+def probe(run: Record, batches: SharedBatches | None = None) -> tuple[list[Finding], int]:
+    """The findings, and the calls that they took."""
     if run not in _found:
-        evaluator = RunEvaluator(run)
+        evaluator = RunEvaluator(run, batches)
         sign = None
         is_random = any(finding.kind is Kind.RANDOM_AT_START for finding in run.states[0].warnings)
         if run.draws.shape[1] >= 2 * ROUGH_BATCHES and not is_random:
@@ -146,7 +148,7 @@ def _probed(run: Record) -> tuple[list[Finding], int]:
 def findings(run: Record) -> list[Finding]:
     """A loaded run has no density to ask, so it repeats what `sample` found."""
     kept = [finding for finding in run.states[0].warnings if finding.kind in PROBED]
-    return kept if kept and run.problem.model is None else _probed(run)[0]
+    return kept if kept and run.problem.model is None else probe(run)[0]
 
 
 def calls_made(run: Record) -> int:

@@ -7,17 +7,23 @@ import numpy as np
 
 from ....core.chains.engine import Engine
 from ....core.chains.evaluator import Evaluator
+from ....core.chains.foresight import Foresight
 from ....core.native.parallel import turn
+from ...workers.batches import SharedBatches
 from ..record import Record
 
 
 class RunEvaluator:
     """It lets no error out, since the run is sound without the checks."""
 
-    def __init__(self, run: Record) -> None:
+    def __init__(self, run: Record, batches: SharedBatches | None = None) -> None:
         self.evaluator = None
-        if run.has_density and run.problem.model:
-            self.evaluator = Evaluator(Engine(run.problem, dataclasses.replace(run.states[0], density_calls=0)))
+        problem = run.problem
+        if run.has_density and problem.model:
+            if batches:
+                shared = Foresight(batches.of_point, batches.of_first_rows, note=lambda *_: None)
+                problem = dataclasses.replace(problem, model=dataclasses.replace(problem.model, log_density=shared))
+            self.evaluator = Evaluator(Engine(problem, dataclasses.replace(run.states[0], density_calls=0)))
         self.functions = run.problem.functions() if self.evaluator else []
         self.free = run.problem.constraints.free
         self.calls = 0

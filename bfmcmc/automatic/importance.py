@@ -89,7 +89,12 @@ class Importance:
         """One heavy point can spoil a batch's measure, and the fit has since learnt of that point."""
         return bool(self.measured) and max(min(self.measured[-2:]), self.selection.expected) < USABLE
 
-    def run(self) -> Iterator[None]:
+    @property
+    def was_ever_usable(self) -> bool:
+        return min(self.measured, default=0) < USABLE
+
+    def run(self, on_probation: int = MOST_BATCHES) -> Iterator[None]:
+        """It ends after `on_probation` batches, unless one of those has found its fit usable."""
         count = int(FIRST_BATCH + POINTS_PER_COEFFICIENT * coefficients_of(self.size) * len(self.state.fits))
         while count + SPARE_CALLS < self.probe.calls_left and len(self.measured) < MOST_BATCHES:
             yield from self._draw(count)
@@ -98,7 +103,7 @@ class Importance:
             self._refit()
             self.expected.append(self.selection.expected)
             count = int(GROWTH * count) if self.measured[-1] < USABLE else count
-            if not self._pays(count):
+            if not self._pays(count) or (len(self.measured) >= on_probation and not self.was_ever_usable):
                 return
 
     def _pays(self, count: int) -> bool:

@@ -50,7 +50,7 @@ def advance(
     with KeptIfStopped(so_far), contextlib.ExitStack() as workers:
         try:
             is_open_ended = has_goal or problem.proposal.budget is not None
-            batches = workers.enter_context(run_chains(growth, placement, progress, is_open_ended))
+            batches = run_chains(growth, placement, progress, is_open_ended, workers)
         except BaseException:
             with contextlib.suppress(OSError, ValueError):  # the first error says more
                 growth.save()

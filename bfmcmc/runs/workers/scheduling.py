@@ -150,11 +150,10 @@ def _suggest_processes(jobs: list[ChainJob], display: Display) -> None:
         display.say(f"This run uses one core. processes={useful} gives the same draws, up to {useful} times as fast.")
 
 
-@contextlib.contextmanager
 def run_chains(
-    work: Work, placement: Placement, progress: bool | None, shown_if_slow: bool
-) -> Iterator[SharedBatches | None]:
-    """Entering it does all the work. Workers that shared warm-up's batches then stay, to share more."""
+    work: Work, placement: Placement, progress: bool | None, shown_if_slow: bool, workers: contextlib.ExitStack
+) -> SharedBatches | None:
+    """Any workers stay until `workers` is closed. If they shared warm-up's batches, what is returned can share more."""
     jobs = work.jobs
     may_speak = bool(progress) or (progress is None and not is_replication())
     display = Display(progress if may_speak and (progress or shown_if_slow) else False)
@@ -169,15 +168,15 @@ def run_chains(
             _suggest_processes(jobs, display)
         work.save_if_due()
 
-    with contextlib.closing(display), _runner(jobs, placement) as run:
+    with contextlib.closing(display):
+        run = workers.enter_context(_runner(jobs, placement))
         report()
         _share_warm_up(jobs, run, report)
         run(jobs, report)
         while work.next_round():
             run(jobs, report)
         display.show(pace.status(*work.forecast())._replace(phase="done"), last=True)
-        display.close()
-        yield run.batches if isinstance(run, _OnPool) else None
+    return run.batches if isinstance(run, _OnPool) else None
 
 
 def replicate(

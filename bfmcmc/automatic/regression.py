@@ -112,13 +112,10 @@ def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class Regression:
-    """The transports of one form near a Gaussian. Their conditioning variables are the first of `order`."""
+    """The transports of one form near a `base`, toward which the prior pulls them."""
 
-    def __init__(self, gaussian: Gaussian, order: np.ndarray, form: FitForm) -> None:
-        size = len(order)
-        ordered = Gaussian(gaussian.centre[order], gaussian.factor[order])
-        spreads = np.where(np.arange(size) < form.conditioning, CONDITIONING_SPREAD, 1)
-        base = plain_fit(ordered, spreads=spreads)._replace(order=order)
+    def __init__(self, base: Component, form: FitForm) -> None:
+        size = len(base.order)
         self.base = base.padded(form.conditioning)
         self.conditioning = form.conditioning
         self.form = form
@@ -131,6 +128,13 @@ class Regression:
         self.fit = self._fit(self.coefficients)
         self.risk = np.inf
 
+    @classmethod
+    def near(cls, gaussian: Gaussian, order: np.ndarray, form: FitForm) -> Self:
+        """Its conditioning variables are the first of `order`."""
+        ordered = Gaussian(gaussian.centre[order], gaussian.factor[order])
+        spreads = np.where(np.arange(len(order)) < form.conditioning, CONDITIONING_SPREAD, 1)
+        return cls(plain_fit(ordered, spreads=spreads)._replace(order=order), form)
+
     @property
     def dof(self) -> float:
         return float(1 / self.coefficients[-1])
@@ -139,18 +143,18 @@ class Regression:
         base = self.base
         table = np.zeros(self.used.shape)
         table[self.used] = coefficients[: len(self.terms)]
-        easing = np.zeros(base.easing.shape)
-        easing[: self.conditioning] = coefficients[len(self.terms) : -1].reshape(-1, 2)
+        easing = base.easing.copy()
+        easing[: self.conditioning] += coefficients[len(self.terms) : -1].reshape(-1, 2)
         means = self.units[:, None, None] * table[MEAN]
         weights = np.concatenate([means[:, :1], table[INTERACTION]], axis=1) @ self.white
         means[:, 0] = 0  # the weights now hold that part, and the rest are curves
-        slopes = np.exp(table[SHAPE:, :, 0, 0].T @ SHAPES)
+        slopes = base.slopes * np.exp(table[SHAPE:, :, 0, 0].T @ SHAPES)
         return base._replace(
             weights=base.weights + weights,
-            curves=means[:, :, 0],
+            curves=base.curves + means[:, :, 0],
             log_scales=base.log_scales + table[LOG_SCALE, :, :, 0],
             slopes=slopes,
-            heights=heights_of(slopes),
+            heights=base.heights + heights_of(slopes - base.slopes),
             easing=easing,
         )
 

@@ -103,6 +103,7 @@ class _Search:
         if not is_affordable(len(self.scales)):
             return DensityFit(state, math.inf, False, np.empty((0, len(self.scales)))), None
         importance = Importance(state, self.probe, self.wanted)
+        importance.selection.build_on_fit()
         yield from importance.run(on_probation)
         values = importance.hand_over()
         return DensityFit(state, importance.inefficiency, importance.is_usable, values), importance

@@ -54,6 +54,13 @@ class FitSelection:
         self.tried = Counter[tuple[int, ...]]()
         self.expected = math.inf  # the inefficiency of the latest fit, judged by the points that it was fitted to
 
+    def build_on_fit(self) -> None:
+        """For an earlier run's conditional fit. New data move it a little, which takes far fewer points to learn."""
+        fit = self.state.fits[0]
+        form = with_room_for(self.size, FitForm(fit.conditioning), MOST_COEFFICIENTS)
+        if fit.conditioning and is_affordable(self.size, form):
+            self.conditional = Regression(fit, form)
+
     def refit(self, data: Evaluations, effective: float) -> None:
         state = self.state
         gaussian = self.state.gaussians[0]
@@ -77,7 +84,7 @@ class FitSelection:
             return old  # it has lost, and only guards the conditional fit
         form = self._straight_form(data)
         if not old or old.risk > POOR or old.form != form:  # a poor one may stand on a Gaussian that has since moved
-            self.straight[0] = Regression(gaussian, np.arange(self.size), form)
+            self.straight[0] = Regression.near(gaussian, np.arange(self.size), form)
         return self.straight[0].learn(data)
 
     def _straight_form(self, data: Evaluations) -> FitForm:
@@ -113,7 +120,7 @@ class FitSelection:
         for order, form in rivals[: 2 if is_cheap and is_poor else 1]:
             if is_cheap or needs_more or not best.conditioning or not self.tried[key(order, form)]:
                 self.tried[key(order, form)] += 1
-                yield Regression(gaussian, order, with_room_for(self.size, form, np.inf if is_cheap else room))
+                yield Regression.near(gaussian, order, with_room_for(self.size, form, np.inf if is_cheap else room))
 
     def _largest_form(self, most_conditioning: int, interactions: bool, room: float) -> FitForm | None:
         forms = (FitForm(conditioning, interactions) for conditioning in range(most_conditioning, 0, -1))
@@ -135,7 +142,7 @@ class FitSelection:
                 )
                 form = self._straight_form(share)
                 if component not in self.straight or self.straight[component].form != form:
-                    self.straight[component] = Regression(state.gaussians[component], np.arange(self.size), form)
+                    self.straight[component] = Regression.near(state.gaussians[component], np.arange(self.size), form)
                 regression = self.straight[component].learn(share)
                 fit = with_safe_tails(regression.fit)
                 risks[component] = regression.risk
@@ -160,7 +167,7 @@ def _relearnt(old: Regression, gaussian: Gaussian, data: Evaluations) -> Regress
     form = with_room_for(len(sds), old.form, _room(data))
     if not is_outgrown[: old.conditioning].any() and form.leaning <= old.form.leaning:
         return old
-    fresh = Regression(gaussian, base.order, form).learn(data)
+    fresh = Regression.near(gaussian, base.order, form).learn(data)
     return fresh if fresh.risk < old.risk + WORTH_CONDITIONING else old
 
 

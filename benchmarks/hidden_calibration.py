@@ -57,6 +57,9 @@ def _log_poisson(x: np.ndarray, states: np.ndarray, y: int, t: int) -> np.ndarra
     return (y * np.log(MEANS) - MEANS - math.lgamma(y + 1))[states]
 
 
+AUTOREGRESSION = _start, _step, _log_normal
+
+
 class Route(NamedTuple):
     log_likelihood: np.ndarray  # at each node
     states: np.ndarray  # (node, time): a draw of each state, and of one more, from its own posterior
@@ -114,7 +117,7 @@ def _ranks(
 TRIALS: dict[str, Callable[[np.random.Generator], dict[str, int]]] = {
     "Autoregression in noise": functools.partial(
         _ranks,
-        (_start, _step, _log_normal),
+        AUTOREGRESSION,
         stats.uniform(0.3, 1.2),
         lambda states, rng: rng.normal(states, NOISE_SD),
         _by_kalman,

@@ -21,7 +21,7 @@ BENT = 11
 
 
 class Case(NamedTuple):
-    log_density: Callable[..., float]
+    log_density: Any
     initial: Any
     means: Any
     support: Any = None
@@ -30,7 +30,7 @@ class Case(NamedTuple):
     data: Any = None
     settings: dict[str, Any] | None = None  # of the run with a named proposal
     sd: float | None = None  # of the first coordinate, where a wrong run would still have the right means
-    likelihood: dict[str, Any] | None = None  # the arguments that give one that cannot be computed
+    likelihood: dict[str, Any] | None = None  # more arguments, such as those that give one that cannot be computed
 
     def sample(self, seed: int, automatic: bool, **more: Any) -> bf.Run:
         more |= {"data": self.data, "seed": seed, "threads": 1, "progress": False} | (self.likelihood or {})
@@ -122,19 +122,19 @@ def _noisy(x: np.ndarray, data: Any) -> float:
 
 
 @numba.njit
-def _islands(x: np.ndarray, data: Any) -> float:
+def islands(x: np.ndarray, data: Any) -> float:
     """Uniform on a unit ball at 0, and on one with each coordinate at `apart`."""
     (apart,) = data
     return 0.0 if min(np.sum(x**2), np.sum((x - apart) ** 2)) < 1 else -math.inf
 
 
 @numba.njit
-def _gap(x: np.ndarray) -> float:
+def gap(x: np.ndarray) -> float:
     return -0.5 * np.sum(x**2) if abs(x[0]) > 2 else -math.inf
 
 
 @numba.njit
-def _light_and_heavy(x: np.ndarray) -> float:
+def light_and_heavy(x: np.ndarray) -> float:
     return np.logaddexp(math.log(0.1) - 50 * np.sum((x - 0.5) ** 2), math.log(0.9) - 50 * np.sum((x + 0.5) ** 2))
 
 
@@ -238,10 +238,10 @@ PITFALLS: dict[str, Case | Callable[[int], Case]] = {
     "Single precision, with a prior": _kind(SINGLE_PRECISION, -3e7, 0.1, [0.1, 0.1], 0)._replace(sd=1.2**-0.5),
     "A random density": _with_noise(1),
     "A separated logistic regression": Case(_separated, [0, 0], _separated_means()),
-    "A gap of zero density": Case(_gap, [2.5, 0], 0),
-    "Two intervals": Case(_islands, [0.5], 3, data=(6.0,)),
-    "Two discs in a box": Case(_islands, [0, 0], 2.5, bf.Box(-10, 10), data=(5.0,)),
-    "The light mode first, in a box": Case(_light_and_heavy, np.full(4, 0.4), -0.4, bf.Box(-2, 2)),
+    "A gap of zero density": Case(gap, [2.5, 0], 0),
+    "Two intervals": Case(islands, [0.5], 3, data=(6.0,)),
+    "Two discs in a box": Case(islands, [0, 0], 2.5, bf.Box(-10, 10), data=(5.0,)),
+    "The light mode first, in a box": Case(light_and_heavy, np.full(4, 0.4), -0.4, bf.Box(-2, 2)),
     "Dirichlet(0.1)": _kind(DIRICHLET, 0.1, 0, [0.25] * 4, 0.25, bf.Simplex()),
 }
 SOUND: dict[str, Case | Callable[[int], Case]] = {
@@ -268,6 +268,6 @@ SOUND: dict[str, Case | Callable[[int], Case]] = {
 }
 
 
-def case_of(name: str, seed: int) -> Case:
-    case = (PITFALLS | SOUND)[name]
+def case_of(name: str, seed: int, cases: dict[str, Case | Callable[[int], Case]] = PITFALLS | SOUND) -> Case:
+    case = cases[name]
     return case if isinstance(case, Case) else case(seed)

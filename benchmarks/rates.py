@@ -9,9 +9,11 @@ import pandas as pd
 
 import bfmcmc as bf
 
-from .pitfalls import PITFALLS, SOUND, case_of
+from . import other_kinds, pitfalls
 from .tables import MOST_DISAGREEMENT, markdown
 
+PITFALLS = pitfalls.PITFALLS | other_kinds.PITFALLS
+SOUND = pitfalls.SOUND | other_kinds.SOUND
 # How each call differs from the default one, and its number of seeds.
 CALLS: dict[str, tuple[dict[str, Any], int]] = {
     "Default": ({"automatic": True}, 10),
@@ -24,7 +26,7 @@ MOST_SD_ERROR = 0.1  # relative; about four standard errors at an ESS of 1,000
 
 def judged(name: str, call: str, seed: int) -> dict[str, Any]:
     """By the means as the summary prints them. A refusal counts as a warning."""
-    case, labels = case_of(name, seed), {"case": name, "call": call}
+    case, labels = pitfalls.case_of(name, seed, PITFALLS | SOUND), {"case": name, "call": call}
     with warnings.catch_warnings(record=True, action="always", category=bf.SamplingWarning) as caught:
         try:
             run = case.sample(seed, **CALLS[call][0])

@@ -1,7 +1,5 @@
 """No fit may change the stationary law. These are wrong on purpose, in every part at once."""
 
-import itertools
-
 import numpy as np
 import pytest
 from sampler_cases import in_disc
@@ -100,10 +98,11 @@ def shortening(support, ceiling, **arguments):
 
 
 @pytest.mark.parametrize("support", SUPPORTS)
-@pytest.mark.parametrize("ceiling", [0.0, 2.0])
+@pytest.mark.parametrize("ceiling", [-2.0, 0.0])
 def test_shortened_draws_keep_the_target(ceiling, support):
-    shortened, whole = (check(shortening(SUPPORTS[support], own), bf.Metropolis()) for own in (ceiling, np.inf))
-    assert shortened and shortened.moved > whole.moved
+    shortened, whole = (shortening(SUPPORTS[support], own) for own in (ceiling, np.inf))
+    found = check(shortened, bf.Metropolis(), trials=20_000)
+    assert found and found.moved > check(whole, bf.Metropolis()).moved
 
 
 def test_so_they_do_when_cut_to_the_support():
@@ -113,24 +112,20 @@ def test_so_they_do_when_cut_to_the_support():
 
 
 @pytest.mark.filterwarnings("ignore::bfmcmc.SamplingWarning")
-def test_shortened_draws_leave_the_later_whole_ones_foreseeable():
+def test_a_shortened_draw_uses_the_random_numbers_of_a_whole_one():
+    """Or the whole draws after it could not be foreseen, for a vectorised density."""
+
     class Paced(Wrong):
-        only_move, ceiling = 0, 3.0
+        only_move = 0
 
         def first_tuning(self, problem, point):
             return super().first_tuning(problem, point) | {"paced": np.array(True)}
 
-    asked = {"alone": set(), "in a batch": set()}
-
-    def log_density(rows):
-        asked["alone" if len(rows) == 1 else "in a batch"].update(row.tobytes() for row in rows)
-        return -0.5 * (rows**2).sum(axis=1)
-
-    run = bf.sample(log_density, np.full(3, 0.3), Paced(bf.Box(-1, 2)), draws=2000, warmup=0, chains=1, vectorised=True)
-    visited = [draw.tobytes() for draw in run.draws[0]]
-    sources = ["alone" if draw in asked["alone"] else "in a batch" for draw in dict.fromkeys(visited)]
-    changes = sum(one != other for one, other in itertools.pairwise(sources))
-    assert changes > 50  # were the random numbers out of step, each batch would be lost after its first shortened draw
+    runs = []
+    for Paced.ceiling in 0.0, np.inf:
+        runs.append(bf.sample(lambda x: -0.5 * x @ x, np.full(3, 0.3), Paced(bf.Box(-1, 2)), draws=300, warmup=0))
+    assert not np.array_equal(runs[0].draws, runs[1].draws)
+    np.testing.assert_array_equal(runs[0].states[0].generator, runs[1].states[0].generator)
 
 
 @pytest.mark.parametrize("broken", [0, 1])

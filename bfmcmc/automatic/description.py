@@ -1,5 +1,7 @@
 """A frozen fit in words: a line for `print(run)`, and some sentences for a paper. Both read only its saved arrays."""
 
+import math
+
 from ..core.chains.problem import Problem
 from ..core.chains.state import Tuning
 from .moves import WEIGHT
@@ -59,8 +61,9 @@ def for_a_paper(problem: Problem, tuning: Tuning) -> str:
     else:
         fit = f"There was no warm-up, and the proposal was built on {form}, which stayed fixed."
     independent = tuning["moves"][0, WEIGHT]
+    shortened = ", shortened at random where its density was too low" * int(tuning.get("ceiling", math.inf) < math.inf)
     return (
-        f"{fit} Of the proposals, {independent:.0%} were independent draws from it. The others were "
+        f"{fit} Of the proposals, {independent:.0%} were independent draws from it{shortened}. The others were "
         "preconditioned Crank-Nicolson steps (Cotter et al. 2013; Kamatani 2018), updates of one coordinate, and a "
         "random walk."
     )

@@ -10,7 +10,9 @@ from sampler_cases import agrees, assert_same_run
 from scipy import special
 
 import bfmcmc as bf
+from bfmcmc.core.findings import Finding, Kind
 from bfmcmc.likelihoods import truncation
+from bfmcmc.runs.results.diagnostics import noisy
 
 ABOVE_ZERO = bf.Box(0, np.inf)
 FEW = np.array([0.2, 1.4, 0.6, 1.7, 0.15])
@@ -220,3 +222,16 @@ def test_coins_whose_short_averages_are_biased():
     logs = -grid - 0.5 * (len(seen) * np.log(variances) + seen @ seen / variances)
     assert agrees(run.draws ** [1, 2], moments(grid, logs))
     assert run.density_calls.sum() < 10_000
+
+
+@pytest.mark.parametrize("times", [1, 2])
+def test_a_sign_in_a_noisy_target_must_show_again_under_new_random_numbers(times, monkeypatch):
+    seen = []
+
+    def noisy_edge(run, stand_in, values):
+        seen.append(stand_in.at_one(np.zeros(1)))
+        return Finding(Kind.NOISY_EDGE, name="x", place=3.0, edge=9.0, bulk=0.1) if len(seen) <= times else None
+
+    monkeypatch.setattr(noisy, "_noisy_edge", noisy_edge)
+    _, text = sample(bf.Estimate(lambda x, rng: -0.5 * x[0] ** 2 + 0.1 * rng.normal()), 0.0, ess=200)
+    assert len(set(seen)) == 2 and ("noise soars" in text) == (times == 2)

@@ -1,6 +1,7 @@
 """The checks that ask further values of a target with no exact density: for a noisy edge, and for missed mass."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -43,7 +44,8 @@ def signs(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Iterato
         handling.approximate = True
     try:
         with run.problem.turn():
-            found = _first_sign(run, engine, draws, rows, evaluator.most_calls)
+            look = functools.partial(_first_sign, run, engine, draws, rows, evaluator.most_calls)
+            found = look() and look()  # a search finds lucky values, which new random numbers do not repeat
     except Exception:
         found = None
     evaluator.calls = engine.target.calls

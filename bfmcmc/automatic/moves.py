@@ -340,9 +340,8 @@ def draw_move(step: AutomaticStep) -> float:
     step.length = 1.0
     if is_independent(step):
         step.excess = _excess(step, step.here, step.target.log_density)
-        step.length = length_of_step(
-            step.excess, abs(u) / step.moves[step.move, WEIGHT]
-        )  # what is left of u is uniform
+        spare_uniform = abs(u) / step.moves[step.move, WEIGHT]  # so that it takes no further random number
+        step.length = length_of_step(step.excess, spare_uniform)
     if _kind(step) == SINGLE:
         step.component = _random_component(step)
     if not _can_leave(step, step.here):

@@ -34,6 +34,8 @@ RESAMPLED_EACH = 100  # more for each coordinate
 # When to stop.
 MOST_BATCHES = 12
 PATIENCE = 6  # batches with no new best; a fit that is given up costs far more, in windows of the chain
+LEAST_PATIENCE = 3  # where no form follows even its own points, as between the walls of a polytope
+HOPELESS = 1e8  # the expected inefficiency that shows this
 STALLED = 0.7  # the share of the inefficiency above 1 that two more batches have left
 SAVING = 3.5  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
 # A fit that has once proved this far off, or that follows a ridge, may still lack an arm where a chain would stick.
@@ -110,7 +112,7 @@ class Importance:
         """Whether a batch of this size is likely to save more calls than it costs."""
         measured = self.measured
         expected = self.selection.expected
-        if len(measured) - np.argmin(measured) > PATIENCE:
+        if len(measured) - np.argmin(measured) > (PATIENCE if expected < HOPELESS else LEAST_PATIENCE):
             return False
         if self.is_usable and count > SAVING * expected * self.wanted:  # more than the kept chains will cost
             return False

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from bfmcmc.events import EventFileError, read_events
@@ -200,6 +200,7 @@ def test_a_missing_time_in_one_column_is_noted(read):
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, unique=True),
     st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", ".")]),
 )
+@example([3e292, -np.finfo(float).max], (",", "."))
 def test_floats_round_trip(read, numbers, marks):
     delimiter, decimal = marks
     rows = [f"a{delimiter}" + f"{number:.17e}".replace(".", decimal) for number in numbers]

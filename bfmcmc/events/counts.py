@@ -24,6 +24,8 @@ EXPECTED_TIES = 4  # events that should share this many dates, and share none, a
 NAMELESS, TALLY, FREQUENCY, COUNT, PLAIN_COUNT = range(5)
 DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0}
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
+# Finite times may span more gaps than a float holds. Each test of spacing then fails, as it should.
+FAR_APART = np.errstate(over="ignore", invalid="ignore")
 
 
 def _evenly_spaced(times: Array) -> float | None:
@@ -93,6 +95,7 @@ def _is_running_total(column: Column, times: Times) -> bool:
     return bool(steady) or v.mentions(column.name, v.RUNNING_WORDS)
 
 
+@FAR_APART
 def choose_counts(free: list[Column], times: Times, realisations: int, expected: bool, notes: Notes) -> Column | None:
     """The column that counts events, if name and values agree on one. `expected` says that an option needs one."""
     repeats = np.ceil(np.unique(times.values, return_counts=True)[1] / realisations)
@@ -201,6 +204,7 @@ def _step(points: Array, unit: float | None) -> float | None:
     return unit
 
 
+@FAR_APART
 def find_grid(times: Times, source: Source, interval: str | None, notes: Notes) -> Grid | None:
     """None if the times are instants, which lie on no grid."""
     name = interval.strip().lower() if interval else source.period
@@ -258,6 +262,8 @@ def make_bins(
         notes.append("Counts that share a time were added up. Check that no row is a total of the others.")
 
     # An interval runs up to the next if that is about a step away, as when the clocks change.
+    if float(starts[-1]) + float(grid.step) == np.inf:
+        raise Refusal("the time is so large that its interval has no end. Correct it.", lines[grid.starts.argmax()])
     following = np.append(starts[1:], np.inf)
     ends = np.where(following - starts < 1.2 * grid.step, following, starts + grid.step)
     if (lost := np.flatnonzero((ends == starts)[place])).size:

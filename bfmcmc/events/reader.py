@@ -129,8 +129,7 @@ def read_events(
         _require_few_rows(text, delimiter, options)
         rows, delimiter = read_rows(text, delimiter, options.decimal, notes)
         table = find_columns(rows, options.column, notes)
-        with np.errstate(over="ignore", invalid="ignore"):  # finite times may span more than a float holds
-            return read_table(table, options._replace(delimiter=delimiter), window, Path(path), notes)
+        return read_table(table, options._replace(delimiter=delimiter), window, Path(path), notes)
 
 
 def _require_few_rows(lines: list[str], delimiter: str | None, options: TableOptions) -> None:

@@ -124,3 +124,8 @@ def test_a_number_that_describes_each_event_is_no_count(read, name):
     events = read(daily(name, [3, 50, 1, 7, 2, 9, 4], [13, 13, 14, 20, 20, 21, 29]))
     assert (len(events.times), events.bins) == (7, None)
     assert any(name in note and "COUNT_COLUMN=" in note for note in events.notes)
+
+
+def test_an_interval_cannot_end_at_infinity(read):
+    with pytest.raises(EventFileError, match="line 3: the time is so large"):
+        read("t,count\n0,4\n1.7e308,6\n", interval="1e308")

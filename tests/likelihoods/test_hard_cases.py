@@ -235,3 +235,20 @@ def test_a_sign_in_a_noisy_target_must_show_again_under_new_random_numbers(times
     monkeypatch.setattr(noisy, "_noisy_edge", noisy_edge)
     _, text = sample(bf.Estimate(lambda x, rng: -0.5 * x[0] ** 2 + 0.1 * rng.normal()), 0.0, ess=200)
     assert len(set(seen)) == 2 and ("noise soars" in text) == (times == 2)
+
+
+@pytest.mark.parametrize("ending", ["no calls", "the calls run out", "an error"])
+def test_a_sign_in_a_noisy_target_stands_if_the_second_look_is_cut_short(ending, monkeypatch):
+    looks = []
+
+    def first_sign(run, engine, draws, rows, most):
+        looks.append(engine.target.calls)
+        if ending == "no calls" or (len(looks) == 2 and ending == "the calls run out"):
+            engine.target.calls = most
+        if len(looks) == 2 and ending == "an error":
+            raise MemoryError
+        return Finding(Kind.NOISY_EDGE, name="x", place=3.0, edge=9.0, bulk=0.1) if len(looks) == 1 else None
+
+    monkeypatch.setattr(noisy, "_first_sign", first_sign)
+    _, text = sample(bf.Estimate(lambda x, rng: -0.5 * x[0] ** 2 + 0.1 * rng.normal()), 0.0, ess=200)
+    assert "noise soars" in text and len(looks) == (1 if ending == "no calls" else 2)

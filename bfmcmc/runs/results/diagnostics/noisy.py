@@ -1,5 +1,6 @@
 """The checks that ask further values of a target with no exact density: for a noisy edge, and for missed mass."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -42,12 +43,13 @@ def signs(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Iterato
     engine = Engine(run.problem, state)
     for handling in engine.handlings.values():
         handling.approximate = True
-    try:
-        with run.problem.turn():
-            look = functools.partial(_first_sign, run, engine, draws, rows, evaluator.most_calls)
-            found = look() and look()  # a search finds lucky values, which new random numbers do not repeat
-    except Exception:
-        found = None
+    look = functools.partial(_first_sign, run, engine, draws, rows, evaluator.most_calls)
+    found = None
+    with contextlib.suppress(Exception), run.problem.turn():
+        found = look()
+        # A search finds lucky values, which new random numbers do not repeat. Only a whole second look shows that.
+        if found and engine.target.calls < evaluator.most_calls:
+            found = look() or (found if engine.target.calls >= evaluator.most_calls else None)
     evaluator.calls = engine.target.calls
     yield found
 

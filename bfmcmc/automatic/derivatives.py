@@ -32,21 +32,21 @@ def _by_parts(
     size = len(own.order)
     knots = len(KNOTS)
     features = _first_feature(min(i, own.conditioning))
-    scale = own.scales[i]
+    per_scale = 1 / own.scales[i]
     knot = int(min(max(z - KNOTS[0], 0.0), knots - 1.0)) if np.isfinite(z) else 0
     offset = z - KNOTS[knot]
     curvature = curvature_of(own.slopes[i], knot, offset)
-    slope = own.slopes[i, knot] + curvature * offset
-    force = (damping * z + curvature / slope) / slope  # minus the derivative by the shape's value
+    per_slope = 1 / (own.slopes[i, knot] + curvature * offset)
+    force = (damping * z + curvature * per_slope) * per_slope  # minus the derivative by the shape's value
 
     mean = dot(own.weights[i, 0], own.standard, i + 1) + dot(own.curves[i], own.features, features)
-    by_log_scale = force * (own.standard[1 + i] - mean) / scale - 1
-    by_kind[MEAN * size + i] = force * unit / scale
+    by_log_scale = force * (own.standard[1 + i] - mean) * per_scale - 1
+    by_kind[MEAN * size + i] = force * unit * per_scale
     by_kind[INTERACTION * size + i] = force
     by_kind[LOG_SCALE * size + i] = by_log_scale
 
     for k in range(1, features):
-        by_feature[k] += force * own.curves[i, k] / scale + by_log_scale * own.log_scales[i, k]
+        by_feature[k] += force * per_scale * own.curves[i, k] + by_log_scale * own.log_scales[i, k]
         if own.interacts:
             by_feature[k] += force * dot(own.weights[i, 1 + k], own.standard, i + 1)
 
@@ -55,7 +55,7 @@ def _by_parts(
         start = shapes[k, i, knot]
         turn = (shapes[k, i, knot + 1] - start) * offset if is_between_knots else 0.0
         rise = shapes[k, i, knots + knot] + offset * (start + turn / 2)
-        by_kind[(SHAPE + k) * size + i] = force * rise - (start + turn) / slope
+        by_kind[(SHAPE + k) * size + i] = force * rise - (start + turn) * per_slope
 
 
 @inlined
@@ -82,35 +82,46 @@ def fill_derivatives(
     log_fit: Vector,
     out: np.ndarray,
 ) -> None:
-    """`log_fit` gets the fit's log-density up to a constant, and `out` its derivatives as (point, coefficient).
+    """`log_fit` gets the fit's log-density up to a constant, and `out` its derivatives as (coefficient, point).
 
     The coefficients are the `terms`, then two easings for each conditioning variable, and last the tail. A term is a
     row of three indices: its kind and coordinate, its feature, and its whitened coordinate. `white` whitens
     [1, coordinates], `units` are the conditional sd, and `shapes` is (basis function, coordinate, the slopes and then
     the heights at the knots).
     """
-    size = points.shape[1]
+    count, size = points.shape
     z = np.empty(size)
-    whitened = np.empty(size + 1)
-    by_kind = np.empty(KINDS * size)
     by_feature = np.empty(len(own.features))
-    features = own.features
-    for row in range(len(points)):
+    by_kind = np.empty((KINDS * size, count), out.dtype)
+    features = np.empty((len(own.features), count), out.dtype)
+    standard = np.empty((size + 1, count))
+    for row in range(count):
         log_jacobian = inverse(own, points[row], z)
         radius = dot(z, z, size)
         log_term = np.log1p(tail * radius) / tail
         damping = (1 + size * tail) / (1 + tail * radius)
         log_fit[row] = -0.5 * (1 + size * tail) * log_term - log_jacobian
 
-        by_feature[:] = 0
-        for i in range(size):
-            _by_parts(own, i, z[i], damping, units[i], shapes, by_kind, by_feature)
+        for k in range(len(features)):
+            features[k, row] = own.features[k]
+            by_feature[k] = 0
         for j in range(size + 1):
-            whitened[j] = dot(white[j], own.standard, j + 1)
-        for k in range(len(terms)):
-            out[row, k] = by_kind[terms[k, 0]] * features[terms[k, 1]] * whitened[terms[k, 2]]
+            standard[j, row] = own.standard[j]
+        for i in range(size):
+            _by_parts(own, i, z[i], damping, units[i], shapes, by_kind[:, row], by_feature)
         for variable in range(own.conditioning):
             total = _by_variable(own, variable, by_feature)
-            out[row, len(terms) + 2 * variable] = total * beyond_knee(-own.standard[1 + variable])
-            out[row, len(terms) + 2 * variable + 1] = -total * beyond_knee(own.standard[1 + variable])
-        out[row, -1] = (log_term - damping * radius) / (2 * tail)
+            out[len(terms) + 2 * variable, row] = total * beyond_knee(-own.standard[1 + variable])
+            out[len(terms) + 2 * variable + 1, row] = -total * beyond_knee(own.standard[1 + variable])
+        out[-1, row] = (log_term - damping * radius) / (2 * tail)
+
+    whitened = np.zeros((size + 1, count))
+    for j in range(size + 1):
+        for earlier in range(j + 1):
+            weight = white[j, earlier]
+            for row in range(count):
+                whitened[j, row] += weight * standard[earlier, row]
+    for k in range(len(terms)):
+        kind, feature, earlier = terms[k, 0], terms[k, 1], terms[k, 2]
+        for row in range(count):
+            out[k, row] = by_kind[kind, row] * features[feature, row] * whitened[earlier, row]

@@ -43,13 +43,15 @@ LONGEST_SCORED = 16.0  # squared distance in one coordinate; a rare long jump mu
 
 
 class Transported(Struct):
-    """A point as the fit sees it. All are parts of one array."""
+    """A point as the fit sees it. The arrays are parts of one."""
 
     values: Vector
     unconstrained: Vector  # the values under the unconstraining transform
     noise: Matrix  # z under each component of the mixture
     log_factors: Vector  # log(weight / |dv / dz|)
     radii: Vector  # |z|^2
+    log_fit: float  # log g
+    dof: float  # under which that holds; 0 until it is worked out
 
 
 def transported_size(size: int, components: int) -> int:
@@ -109,10 +111,12 @@ def _log_component(point: Transported, component: int, dof: float) -> float:
 
 @internal
 def _log_fit(point: Transported, dof: float) -> float:
-    total = _log_component(point, 0, dof)
-    for component in range(1, len(point.radii)):
-        total = np.logaddexp(total, _log_component(point, component, dof))
-    return total
+    if point.dof != dof:
+        point.dof = dof
+        point.log_fit = _log_component(point, 0, dof)
+        for component in range(1, len(point.radii)):
+            point.log_fit = np.logaddexp(point.log_fit, _log_component(point, component, dof))
+    return point.log_fit
 
 
 @inlined
@@ -124,6 +128,7 @@ def _excess(step: AutomaticStep, point: Transported, log_density: float) -> floa
 @internal
 def _invert_components(step: AutomaticStep, point: Transported, log_jacobian: float, known: int) -> None:
     """Find the noise of a point under each component but the known one."""
+    point.dof = 0
     for component in range(len(step.components)):
         noise = point.noise[component]
         if component != known:

@@ -57,7 +57,7 @@ class Trial(NamedTuple):
 
     coefficients: np.ndarray
     fit: Component
-    derivatives: np.ndarray  # (point, coefficient), of the fit's log-density
+    derivatives: np.ndarray  # (coefficient, point), of the fit's log-density
     log_g: np.ndarray  # the fit's weights, which add up to 1
     divergence: float
 
@@ -104,11 +104,11 @@ def with_room_for(size: int, form: FitForm, coefficients: float) -> FitForm:
 
 
 def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Weighted sums of products about the mean."""
+    """Weighted sums of products of rows, about their means."""
     weights = weights.astype(rows.dtype)
-    centred = rows - weights @ rows / weights.sum()
-    centred *= np.sqrt(weights + 1e-20)[:, None]
-    return (centred.T @ centred).astype(float)
+    centred = rows - (rows @ weights / weights.sum())[:, None]
+    centred *= np.sqrt(weights + 1e-20)
+    return (centred @ centred.T).astype(float)
 
 
 class Regression:
@@ -165,11 +165,11 @@ class Regression:
         transport = transport_of(fit)
         transport.conditioning = self.conditioning  # even while their coefficients are zero
         log_fit = np.empty(len(points))
-        derivatives = np.empty((len(points), len(self.priors)), np.float32)
+        derivatives = np.empty((len(self.priors), len(points)), np.float32)
         fill_derivatives(transport, points, tail, self.white, self.units, shapes, self.terms, log_fit, derivatives)
-        is_unseen = ~np.isfinite(log_fit + derivatives @ np.ones(len(self.priors), np.float32))
+        is_unseen = ~np.isfinite(log_fit + np.ones(len(self.priors), np.float32) @ derivatives)
         log_fit[is_unseen] = UNSEEN
-        derivatives[is_unseen] = 0
+        derivatives[:, is_unseen] = 0
         return log_fit, derivatives
 
     def _least_squares(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -237,7 +237,7 @@ class Regression:
         weights = np.maximum(np.maximum(p, g) * -np.expm1(-gaps) / gaps, g * LEAST_WEIGHT)
         effective = weights.sum() ** 2 / (weights @ weights)
         ridges = (2 * now.divergence + 1e-6) / effective / (now.coefficients**2 + self.priors**2)
-        gradient = (p - g).astype(np.float32) @ now.derivatives - ridges * now.coefficients
+        gradient = now.derivatives @ (p - g).astype(np.float32) - ridges * now.coefficients
 
         hessian = _scatter(now.derivatives, weights)
         information = hessian.diagonal() * (1 + 1e-5)  # more than its rounding, so that it stays definite

@@ -180,11 +180,14 @@ def inverse(own: Transport, u: Vector, z: Vector) -> float:
     total = own.log_spread
     product = 1.0
     for i in range(len(z)):
+        own.standard[1 + i] = (u[own.order[i]] - own.centre[i]) / own.spread[i]
+    for i in range(len(z)):
         mean, scale, log_scale = _conditional(own, i)
-        own.standard[1 + i] = value = (u[own.order[i]] - own.centre[i]) / own.spread[i]
-        z[i] = shape = (value - mean) / scale
+        z[i] = (own.standard[1 + i] - mean) / scale
         total += log_scale
-        if own.shaped:
+    if own.shaped:
+        for i in range(len(z)):
+            shape = z[i]
             knot = 0
             for k in range(1, len(KNOTS)):
                 knot += own.heights[i, k] <= shape

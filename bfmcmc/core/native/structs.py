@@ -41,8 +41,7 @@ def allocate(shape: Any, dtype: Any = np.float64) -> np.ndarray:
     """Zeros on cache lines of their own, so that chains on different threads never share one."""
     size = int(math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 2 * CACHE_LINE, np.uint8)
-    start = -address_of(raw) % CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw, -address_of(raw) % CACHE_LINE)
 
 
 def private(values: Any) -> np.ndarray:
@@ -96,7 +95,8 @@ class Struct:
     def __init__(self, _words: np.ndarray | None = None, /, **values: Any) -> None:
         require_compiler()
         words = allocate(self._size, np.int64) if _words is None else _words
-        vars(self).update(_words=words, _floats=words.view(np.float64), address=address_of(words))
+        memory = words.data.cast("B")  # quicker than an array for single numbers
+        vars(self).update(_words=words, _ints=memory.cast("q"), _floats=memory.cast("d"), address=address_of(words))
         self.set(**values)
 
     @classmethod
@@ -114,10 +114,10 @@ class Struct:
 
     def __getattr__(self, name: str) -> Any:
         """Numbers, which compiled code may have changed. Other fields are found as they were set."""
-        if name not in self._layout or type(self._layout[name][1]) not in (types.Float, types.Integer, types.Boolean):
+        word, kind = self._layout.get(name, (0, None))
+        if type(kind) not in (types.Float, types.Integer, types.Boolean):
             raise AttributeError(name)
-        word, kind = self._layout[name]
-        return (self._floats if kind is types.float64 else self._words).item(word)
+        return (self._floats if kind is types.float64 else self._ints)[word]
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name[0] == "_":  # Python's alone
@@ -133,15 +133,18 @@ class Struct:
                 array = value = np.ascontiguousarray(value, kind.dtype.name)
             if array.ndim != kind.ndim:
                 raise ValueError(f"{name} must have {kind.ndim} axes, not shape {array.shape}")
-            self._words[word] = address_of(array)
+            self._ints[word] = address_of(array) if array.size else self.address
             for place, length in enumerate(array.shape, word + 1):
-                self._words[place] = length
+                self._ints[place] = length
         elif family is FunctionType:
-            self._words[word] = value if isinstance(value, int) else _kernel_address(value)
+            self._ints[word] = value if isinstance(value, int) else _kernel_address(value)
         elif family in STRUCTS:
-            self._words[word] = value.address
+            self._ints[word] = value.address
+        elif kind is types.float64:
+            self._floats[word] = value
+            return
         else:
-            (self._floats if kind is types.float64 else self._words)[word] = value
+            self._ints[word] = int(value)
             return
         vars(self)[name] = value  # which also keeps it alive
 

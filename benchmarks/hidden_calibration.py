@@ -77,15 +77,19 @@ def _by_forward_algorithm(observed: np.ndarray, nodes: np.ndarray, rng: np.rando
     return Route(np.array(totals), rng.binomial(1, np.array(chances)[:, :, 1].clip(0, 1)))
 
 
-def _ranks(
-    process: tuple[Any, Any, Any], prior: Any, observe: Any, by_route: Any, rng: np.random.Generator
-) -> dict[str, int]:
+def simulated_states(process: tuple[Any, Any, Any], x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     start, step, _ = process
-    x = prior.rvs(1, rng)
     states = [start(x, 1, rng)]
     for time in range(1, STEPS):
         states.append(step(x, states[-1], time, rng))
-    observed = observe(np.concatenate(states), rng)
+    return np.concatenate(states)
+
+
+def _ranks(
+    process: tuple[Any, Any, Any], prior: Any, observe: Any, by_route: Any, rng: np.random.Generator
+) -> dict[str, int]:
+    x = prior.rvs(1, rng)
+    observed = observe(simulated_states(process, x, rng), rng)
     route = by_route(observed, prior.ppf(NODES), rng)
     node = rng.choice(len(NODES), p=special.softmax(route.log_likelihood))
     log_z = special.logsumexp(route.log_likelihood) - math.log(len(NODES))

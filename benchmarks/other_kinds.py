@@ -10,7 +10,7 @@ from scipy import special
 import bfmcmc as bf
 from pipeline.routes.hidden import kalman
 
-from .hidden_calibration import AUTOREGRESSION, NOISE_SD, PERSISTENCE, STEPS
+from .hidden_calibration import AUTOREGRESSION, NOISE_SD, PERSISTENCE, simulated_states
 from .pitfalls import POSITIVE, Case, gap, islands, light_and_heavy
 
 SEEN = 30  # observations of a simulator, or coins
@@ -88,11 +88,7 @@ def _gammas(x: np.ndarray) -> float:
 def _state_space(seed: int) -> Case:
     """The sd of an autoregression's steps, under a flat prior."""
     rng = np.random.default_rng(seed)
-    start, step, _ = AUTOREGRESSION
-    states = [start(np.ones(1), 1, rng)]
-    for time in range(1, STEPS):
-        states.append(step(np.ones(1), states[-1], time, rng))
-    observed = rng.normal(np.concatenate(states), NOISE_SD)
+    observed = rng.normal(simulated_states(AUTOREGRESSION, np.ones(1), rng), NOISE_SD)
     sds = np.linspace(0.2, 3, 1_401)
     mean = _mean(sds, kalman(observed, 0.0, PERSISTENCE, sds, NOISE_SD).log_likelihood)
     model = bf.StateSpace(observed, *AUTOREGRESSION, log_prior=lambda x: 0.0)

@@ -37,6 +37,7 @@ MOST_BATCHES = 12
 PATIENCE = 6  # batches with no new best; a fit that is given up costs far more, in windows of the chain
 LEAST_PATIENCE = 3  # where no form follows even its own points, as between the walls of a polytope
 HOPELESS = 1e8  # the expected inefficiency that shows this
+PROBATION = 2  # batches for an earlier run's fit; a climb mends one that is further off for less
 STALLED = 0.7  # the share of the inefficiency above 1 that two more batches have left
 SAVING = 3.5  # calls saved by another batch, for each effective draw and each unit of inefficiency above 1
 # A fit that has once proved this far off, or that follows a ridge, may still lack an arm where a chain would stick.
@@ -67,15 +68,18 @@ def inefficiency(log_density: np.ndarray, log_fit: np.ndarray, log_volumes: np.n
 
 
 class Importance:
-    def __init__(self, state: AdaptationState, probe: Probe, wanted: float) -> None:
+    def __init__(self, state: AdaptationState, probe: Probe, wanted: float, is_earlier: bool = False) -> None:
         """`wanted` is about the effective draws that the chain is to give, which sets what a better fit is worth."""
         self.state = state
         self.probe = probe
         self.wanted = wanted
+        self.is_earlier = is_earlier  # the fit is an earlier run's
         self.rng = probe.engine.rng
         self.transform = state.parameters.transform
         self.size = len(state.parameters.free)
         self.selection = FitSelection(state)
+        if state.conditioning:
+            self.selection.build_on_fit()
         self.points = np.empty((0, self.size))
         self.log_density = np.empty(0)
         self.drawn_from = np.empty((2, 0))  # each point's log-density under its batch's fit, and under that widened
@@ -93,11 +97,10 @@ class Importance:
         return bool(self.measured) and max(min(self.measured[-2:]), self.selection.expected) < USABLE
 
     @property
-    def was_ever_usable(self) -> bool:
-        return min(self.measured, default=0) < USABLE
+    def is_far_off(self) -> bool:
+        return min(self.measured, default=0) >= USABLE
 
-    def run(self, on_probation: int = MOST_BATCHES) -> Iterator[None]:
-        """It ends after `on_probation` batches, unless one of those has found its fit usable."""
+    def run(self) -> Iterator[None]:
         count = int(FIRST_BATCH + POINTS_PER_COEFFICIENT * coefficients_of(self.size) * len(self.state.fits))
         while count + SPARE_CALLS < self.probe.calls_left and len(self.measured) < MOST_BATCHES:
             yield from self._draw(count)
@@ -106,13 +109,15 @@ class Importance:
             self._refit()
             self.expected.append(self.selection.expected)
             count = int(GROWTH * count) if self.measured[-1] < USABLE else count
-            if not self._pays(count) or (len(self.measured) >= on_probation and not self.was_ever_usable):
+            if not self._pays(count):
                 return
 
     def _pays(self, count: int) -> bool:
         """Whether a batch of this size is likely to save more calls than it costs."""
         measured = self.measured
         expected = self.selection.expected
+        if self.is_earlier and self.is_far_off and len(measured) >= PROBATION:
+            return False
         if len(measured) - np.argmin(measured) > (PATIENCE if expected < HOPELESS else LEAST_PATIENCE):
             return False
         if self.is_usable and count > SAVING * expected * self.wanted:  # more than the kept chains will cost

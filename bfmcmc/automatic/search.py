@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.findings import Finding
 from .first_fit import find_modes, has_every_mode, initial_state
-from .importance import GOOD, MOST_BATCHES, Importance
+from .importance import GOOD, Importance
 from .modes import ModeSearch
 from .probing import Probe
 from .selection import is_affordable
@@ -24,7 +24,6 @@ from .unconstraining import Chart, constrain_all
 from .warnings import about_search
 
 MOST_SEARCHES = 3
-PROBATION = 2  # batches for an earlier run's fit; a climb mends one that is further off for less
 MORE_RESTARTS = 6  # climbs from near the start, when the fit to the first modes is poor
 ESS_FOR_EFFORT = 500  # the search grows by a unit for this many effective draws, which a missed mode would spoil
 LEAST_EFFORT = 2
@@ -57,8 +56,8 @@ class _Search:
 
     def run(self, earlier: AdaptationState | None) -> Generator[None, None, DensityFit]:
         if earlier and (yield from has_every_mode(self.probe, self.scales, earlier)):
-            refitted, importance = yield from self._sample(earlier, PROBATION)
-            if importance is None or importance.was_ever_usable:
+            refitted, importance = yield from self._sample(earlier, is_earlier=True)
+            if importance is None or not importance.is_far_off:
                 return refitted
         for _ in range(MOST_SEARCHES - 1):
             if found := (yield from self._attempt(may_fail=True)):
@@ -98,13 +97,12 @@ class _Search:
         return self._sample(initial_state(self.probe, self.scales, search))
 
     def _sample(
-        self, state: AdaptationState, on_probation: int = MOST_BATCHES
+        self, state: AdaptationState, is_earlier: bool = False
     ) -> Generator[None, None, tuple[DensityFit, Importance | None]]:
         if not is_affordable(len(self.scales)):
             return DensityFit(state, math.inf, False, np.empty((0, len(self.scales)))), None
-        importance = Importance(state, self.probe, self.wanted)
-        importance.selection.build_on_fit()
-        yield from importance.run(on_probation)
+        importance = Importance(state, self.probe, self.wanted, is_earlier)
+        yield from importance.run()
         values = importance.hand_over()
         return DensityFit(state, importance.inefficiency, importance.is_usable, values), importance
 

@@ -58,7 +58,7 @@ class FitSelection:
         """For an earlier run's conditional fit. New data move it a little, which takes far fewer points to learn."""
         fit = self.state.fits[0]
         form = with_room_for(self.size, FitForm(fit.conditioning), MOST_COEFFICIENTS)
-        if fit.conditioning and is_affordable(self.size, form):
+        if is_affordable(self.size, form):
             self.conditional = Regression(fit, form)
 
     def refit(self, data: Evaluations, effective: float) -> None:

@@ -106,9 +106,12 @@ class Problem:
 
     def with_density(self, function: Any, outputs: Outputs) -> "Problem":
         """`function` is the user's own, which takes and returns what `outputs` says."""
+        return dataclasses.replace(self.calling(adapted(function, outputs)), outputs=outputs)
+
+    def calling(self, log_density: Any) -> "Problem":
+        """With that in the place of the model's."""
         assert self.model is not None
-        model = dataclasses.replace(self.model, log_density=adapted(function, outputs))
-        return dataclasses.replace(self, model=model, outputs=outputs)
+        return dataclasses.replace(self, model=dataclasses.replace(self.model, log_density=log_density))
 
     @property
     def wrapping(self) -> np.ndarray:

@@ -59,7 +59,7 @@ class Scan:
     ) -> None:
         self.log_density = log_density
         self.integer = integer
-        self.heights: dict[bytes | None, float] = {}  # with an integer coordinate, many points round to the same one
+        self.heights: dict[bytes, float] = {}  # with an integer coordinate, many points round to the same one
         self.calls_left = most_calls
         self.sds = np.sqrt(np.diag(covariance))
         correlation = covariance / self.sds / self.sds[:, None]
@@ -76,23 +76,26 @@ class Scan:
         self.noise = noise  # the sd of a change in `log_density`, if that is no exact one
         self.unresolved: list[int] = []  # coordinates whose grid ran out of calls
 
-    def sites(self, points: np.ndarray) -> list[Site]:
+    def heights_at(self, points: np.ndarray) -> np.ndarray:
         """Those that are new go to the density as one batch."""
         is_inside = ((self.floor <= points) & (points <= self.ceiling)).all(axis=1) & (self.calls_left > 0)
         places = np.where(self.integer, np.floor(points + 0.5), points)
-        keys = [place.tobytes() if inside else None for place, inside in zip(places, is_inside, strict=True)]
-        unknown = {key: row for row, key in enumerate(keys) if key and key not in self.heights}
+        keys = {row: places[row].tobytes() for row in is_inside.nonzero()[0].tolist()}
+        unknown = {key: row for row, key in keys.items() if key not in self.heights}
         if rows := list(unknown.values())[: self.calls_left]:
             self.calls_left -= len(rows)
-            heights = self.log_density(points[rows]).tolist()
-            self.heights.update(zip(unknown, (h if math.isfinite(h) else -math.inf for h in heights), strict=False))
-        return [Site(point, self.heights.get(key, -math.inf)) for point, key in zip(points, keys, strict=True)]
+            self.heights.update(zip(unknown, self.log_density(points[rows]).tolist(), strict=False))
+        heights = np.full(len(points), -math.inf)
+        for row, key in keys.items():
+            if math.isfinite(height := self.heights.get(key, math.nan)):
+                heights[row] = height
+        return heights
+
+    def sites(self, points: np.ndarray) -> list[Site]:
+        return list(map(Site, points, self.heights_at(points).tolist()))
 
     def site(self, point: np.ndarray) -> Site:
         return self.sites(point[None])[0]
-
-    def heights_at(self, points: np.ndarray) -> np.ndarray:
-        return np.array([site.height for site in self.sites(points)])
 
     def moved(self, point: np.ndarray, index: int, value: float) -> Site:
         point = point.copy()
@@ -124,15 +127,15 @@ class Scan:
         span = self.upper[index] - self.lower[index]
         stepped = not self.integer[index] and self._is_stepped(index)
         sides = list(self.outward(index, min(3 * self.widths[index], span / OUTLINE if stepped else span), points))
-        depth = self.depths(index, np.concatenate(sides))
-        depths = np.split(depth, [len(sides[0])])
+        values = np.concatenate(sides)
+        depths = self.depths(index, values)
+        by_side = np.split(depths, [len(sides[0])])
         with np.errstate(invalid="ignore"):
-            rough = any((np.maximum.accumulate(side) - side > self._least_rise(side)).any() for side in depths)
-        distances = np.abs(np.concatenate(sides) - centre)
-        finite = depth[np.isfinite(depth)]
+            rough = any((np.maximum.accumulate(side) - side > self._least_rise(side)).any() for side in by_side)
+        finite = depths[np.isfinite(depths)]
         if not (rough or (stepped and finite.any())):
             return None
-        return float(distances[depth >= np.median(finite) / 2].min(initial=span))
+        return float(np.abs(values - centre)[depths >= np.median(finite) / 2].min(initial=span))
 
     def _least_rise(self, depths: np.ndarray) -> np.ndarray:
         return LEAST_RISE + RELATIVE_RISE * np.abs(depths) + self.noise * (NOISE_SDS + NOISE_GROWTH * np.abs(depths))

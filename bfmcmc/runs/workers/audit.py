@@ -69,14 +69,17 @@ class Audit:
         self.started = time.monotonic()
         self.spent = 0.0
 
+    @property
+    def seconds_left(self) -> float:
+        return FIRST_SECONDS + SHARE * (time.monotonic() - self.started) - self.spent
+
     def check(
         self, problem: Problem, state: ChainState, there: Trace, made_there: Callable[[ChainState, int], Trace]
     ) -> None:
         """`there` is what a worker drew from `state`, and `made_there` asks one for so many of those draws again."""
-        allowed = FIRST_SECONDS + SHARE * (time.monotonic() - self.started) - self.spent
-        if not state.warmed_up or not len(there.draws) or allowed <= 0:
+        if not state.warmed_up or not len(there.draws) or self.seconds_left <= 0:
             return
-        here, seconds = _made_here(problem, state, min(len(there.draws), MOST_DRAWS), allowed)
+        here, seconds = _made_here(problem, state, min(len(there.draws), MOST_DRAWS), self.seconds_left)
         self.spent += seconds
         if (row := _first_gross_difference(here, there)) is None:
             return

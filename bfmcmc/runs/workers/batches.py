@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...core.chains.foresight import Answer
+from ...core.chains.foresight import Answer, Foresight
 from ...core.chains.outputs import AdaptedDensity, Value
 from ...core.chains.problem import Model
 from ...core.errors import as_raised
@@ -68,7 +68,11 @@ class SharedBatches:
         self.splits_evenly = not _is_vectorised(model)
         self.piece = math.ceil(PIECE_SECONDS / self.call_seconds) if self.splits_evenly else ROWS
 
-    def of_first_rows(self, points: np.ndarray) -> list[Answer]:
+    def density(self) -> Foresight:
+        """It notes no derived quantities, which only kept draws have."""
+        return Foresight(self._of_point, self._of_first_rows, note=lambda *_: None)
+
+    def _of_first_rows(self, points: np.ndarray) -> list[Answer]:
         lanes = self.pool.lanes or CLUSTER_LANES
         points = points[: lanes * self.piece]
         rows = math.ceil(len(points) / lanes) if self.splits_evenly else self.piece
@@ -80,8 +84,8 @@ class SharedBatches:
             raise PoolFailed from error
         return [found.rebuilt() if isinstance(found, Failure) else found for piece in pieces for found in piece]
 
-    def of_point(self, point: np.ndarray, *_: Any) -> Value:
-        (answer,) = self.of_first_rows(point[None].copy())
+    def _of_point(self, point: np.ndarray, *_: Any) -> Value:
+        (answer,) = self._of_first_rows(point[None].copy())
         if isinstance(answer, BaseException):
             raise answer
         return answer

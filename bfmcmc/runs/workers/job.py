@@ -166,21 +166,17 @@ class ChainJob:
 
     def _own_problem(self) -> Problem:
         """With a density that notes its derived quantities, takes batches and moves in step, if it has to."""
-        of_point: Callable[..., Value]
-        of_first_rows = None
+        density = self.model.log_density
         if self.model.is_estimated and self.problem.outputs:
-            noting = around_density(self.model.log_density, lambda _: self._estimate_with_derived)
-            return dataclasses.replace(self.problem, model=dataclasses.replace(self.model, log_density=noting))
-        if self.shared_batches:
-            of_point = self.shared_batches.of_point
-            of_first_rows = self.shared_batches.of_first_rows
-        elif isinstance(density := self.model.log_density, AdaptedDensity):
-            of_point = self.lockstep or density.of_point
+            density = around_density(density, lambda _: self._estimate_with_derived)
+        elif self.shared_batches:
+            density = self.shared_batches.density()
+        elif isinstance(density, AdaptedDensity):
             of_first_rows = self._of_first_rows if density.outputs.vectorised else None
+            density = Foresight(self.lockstep or density.of_point, of_first_rows, self._note_derived)
         else:
             return self.problem
-        own_density = Foresight(of_point, of_first_rows, self._note_derived)
-        return dataclasses.replace(self.problem, model=dataclasses.replace(self.model, log_density=own_density))
+        return self.problem.calling(density)
 
     def _of_first_rows(self, points: np.ndarray) -> list[Answer]:
         self.log.rest()  # or a whole batch would be taken for one slow call

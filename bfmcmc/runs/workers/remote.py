@@ -19,7 +19,7 @@ from .audit import ADVICE, Audit
 from .failures import Failure
 from .job import ChainJob
 from .parcel import Parcel, pieces_of
-from .threads import stop_flag
+from .threads import POLL_SECONDS, stop_flag
 
 TASK_BYTES = 32 * 2**20
 LEAST_WORK = 20  # a task runs this many times as long as it spent on replaying
@@ -143,10 +143,10 @@ def _run_for_a_while(job: ChainJob, task: Task) -> None:
 def run_chains(pool: Pool, jobs: list[ChainJob], report: Callable[[], None]) -> None:
     pending: dict[Any, ChainJob] = {}
 
-    def fill_lanes() -> None:
-        idle = [job for job in jobs if not job.finished and job not in pending.values()]
+    def fill_lanes(depth: int = 1, held: ChainJob | None = None) -> None:
+        idle = [job for job in jobs if not job.finished and job not in (held, *pending.values())]
         idle.sort(key=lambda job: (job.state.warmed_up, -job.sweeps_to(job.final_draws)))  # so that all end together
-        for job in idle[: (pool.lanes or len(jobs)) - len(pending)]:
+        for job in idle[: max(0, depth * (pool.lanes or len(jobs)) - len(pending))]:
             pending[pool.submit(job)] = job
 
     def make_again(state: ChainState, draws: int) -> Trace:
@@ -159,9 +159,11 @@ def run_chains(pool: Pool, jobs: list[ChainJob], report: Callable[[], None]) -> 
     results = pool.as_finished(pending, report)
     try:
         for job, (state, trace, failure) in results:
+            failures += [failure] if failure else []
+            if not failures and pool.audit.seconds_left > POLL_SECONDS:
+                fill_lanes(depth=2, held=job)  # so that no worker waits for the audit
             pool.audit.check(job.problem, job.state, trace, make_again)  # first, so that no checkpoint gets bad draws
             job.take(state, trace)
-            failures += [failure] if failure else []
             if not failures:
                 fill_lanes()
             elif not any(future.done() for future in pending):  # other chains' finished draws are kept too

@@ -27,7 +27,7 @@ Result = TypeVar("Result")
 Runner = Callable[[list[ChainJob], Callable[[], None]], None]
 
 # A call that takes longer is worth sending to a worker on its own.
-PROCESS_CALL_SECONDS = 0.002
+PROCESS_CALL_SECONDS = 0.001
 CLUSTER_CALL_SECONDS = 0.05
 SUGGESTION_SECONDS = 10.0  # spent in the density, by which starting processes would have paid for itself
 _has_suggested = False

@@ -7,7 +7,6 @@ import numpy as np
 
 from ....core.chains.engine import Engine
 from ....core.chains.evaluator import Evaluator
-from ....core.chains.foresight import Foresight
 from ....core.native.parallel import turn
 from ...workers.batches import SharedBatches
 from ..record import Record
@@ -21,8 +20,7 @@ class RunEvaluator:
         problem = run.problem
         if run.has_density and problem.model:
             if batches:
-                shared = Foresight(batches.of_point, batches.of_first_rows, note=lambda *_: None)
-                problem = dataclasses.replace(problem, model=dataclasses.replace(problem.model, log_density=shared))
+                problem = problem.calling(batches.density())
             self.evaluator = Evaluator(Engine(problem, dataclasses.replace(run.states[0], density_calls=0)))
         self.functions = run.problem.functions() if self.evaluator else []
         self.free = run.problem.constraints.free

@@ -19,6 +19,7 @@ from ....core.findings import Finding, Kind
 from ..estimates import Row
 from ..record import Record
 from .evaluator import RunEvaluator
+from .tails import outward_quantiles
 from .weighing import WELL_VISITED, Lump, Weighing
 
 MOST_COORDINATES = 200
@@ -181,10 +182,7 @@ def _past_edges(weighing: Weighing, rows: list[Row]) -> Iterator[tuple[int, list
 
 
 def _edges(index: int, values: np.ndarray) -> Iterator[Edge]:
-    ordered = np.sort(values[:: math.ceil(len(values) / MOST_ROWS)])
-    ordered[[0, -1]] = values.min(), values.max()
-    for outward in ordered, ordered[::-1]:
-        behind, median, ahead, far, furthest = outward[(CHANCES * (len(outward) - 1)).astype(int)].tolist()
+    for behind, median, ahead, far, furthest in outward_quantiles(values, CHANCES, MOST_ROWS).tolist():
         if ahead != behind and furthest != far:
             yield Edge((far - median) / (ahead - behind), index, furthest, FIRST_EDGE_STEP * (furthest - median))
 

@@ -26,6 +26,14 @@ MOST_SORTED = 10_000  # draws, which put 50 beyond the far quantile
 ROOM = 10  # times the furthest draw's distance; a nearer bound ends the tail
 
 
+def outward_quantiles(values: np.ndarray, chances: np.ndarray, most_sorted: int) -> np.ndarray:
+    """(upward or downward, chance). They are of thinned values, but a chance of 1 gives the furthest of all."""
+    ordered = np.sort(values[:: math.ceil(len(values) / most_sorted)])
+    ordered[[0, -1]] = values.min(), values.max()
+    ranks = (chances * (len(ordered) - 1)).astype(int)
+    return ordered[[ranks, -1 - ranks]]
+
+
 def _tail_index(run: Record, evaluator: RunEvaluator, index: int, furthest: np.ndarray) -> float:
     """The power at which mass falls along the ray through the furthest draw, in the coordinates that are far out there.
 
@@ -53,11 +61,10 @@ def heavy_tail(run: Record, evaluator: RunEvaluator, index: int, row: Row) -> Fi
     if not row.mcse > 0:
         return None
     values = np.ascontiguousarray(run.draws[:, :, index])
-    ordered = np.sort(values[:, :: math.ceil(values.size / MOST_SORTED)], axis=None)
-    ordered[[0, -1]] = values.min(), values.max()
+    upward, downward = outward_quantiles(values.ravel(), CHANCES, MOST_SORTED)
     support = run.problem.constraints
-    for side, outward, bound in (1, ordered, support.upper[index]), (-1, ordered[::-1], support.lower[index]):
-        near, far, furthest = side * (outward[(CHANCES * (len(outward) - 1)).astype(int)] - row.median)
+    for side, quantiles, bound in (1, upward, support.upper[index]), (-1, downward, support.lower[index]):
+        near, far, furthest = side * (quantiles - row.median)
         if not far > LONG_TAIL * near > 0 or abs(bound - row.median) < ROOM * furthest:
             continue
         point = run.draws[np.unravel_index((side * values).argmax(), values.shape)]

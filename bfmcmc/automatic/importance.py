@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.native.blas import one_blas_thread
 from .moments import log_student, updated
 from .probing import Probe
 from .regression import POINTS_PER_COEFFICIENT, Evaluations, coefficients_of, normalised
@@ -211,7 +210,6 @@ class Importance:
         self.state.rough_draws = self.values, self.log_density[rows] - log_jacobians
         self.effective = float(1 / (weights @ weights + 1 / len(self.resampled)))
 
-    @one_blas_thread
     def _refit(self) -> None:
         state = self.state
         state.source = FittedTo.VALUES

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..core.native.algebra import least_squares, newton_step, scatter
 from .conditioning import MEAN_LOG_NORMAL, design_of
 from .derivatives import INTERACTION, KINDS, LOG_SCALE, MEAN, SHAPE, SHAPES, fill_derivatives
 from .moments import Gaussian, heights_of, plain_fit
@@ -103,14 +104,6 @@ def with_room_for(size: int, form: FitForm, coefficients: float) -> FitForm:
     return form._replace(leaning=form.conditioning + int(np.searchsorted(costs, spare, side="right")))
 
 
-def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Weighted sums of products of rows, about their means."""
-    weights = weights.astype(rows.dtype)
-    centred = rows - (rows @ weights / weights.sum())[:, None]
-    centred *= np.sqrt(weights + 1e-20)
-    return (centred @ centred.T).astype(float)
-
-
 class Regression:
     """The transports of one form near a `base`, toward which the prior pulls them."""
 
@@ -167,30 +160,26 @@ class Regression:
         log_fit = np.empty(len(points))
         derivatives = np.empty((len(self.priors), len(points)), np.float32)
         fill_derivatives(transport, points, tail, self.white, self.units, shapes, self.terms, log_fit, derivatives)
-        is_unseen = ~np.isfinite(log_fit + np.ones(len(self.priors), np.float32) @ derivatives)
+        is_unseen = ~np.isfinite(log_fit + derivatives.sum(axis=0))
         log_fit[is_unseen] = UNSEEN
         derivatives[:, is_unseen] = 0
         return log_fit, derivatives
 
-    def _least_squares(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def _from_places(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Coefficients from the points' places alone. From the Gaussian, the steps would not find a thin ridge."""
         base = self.base
-        roots = np.sqrt(weights)[:, None]
         table = np.zeros(self.used.shape)
         standard, features = design_of(
             (points[:, base.order] - base.centre) / base.spread, base.easing[: self.conditioning]
         )
         white = standard @ self.white.T
-
-        def solved(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-            return np.linalg.lstsq(roots * design, roots[:, 0] * values)[0]
-
         for i, noise in enumerate(white.T[1:]):
             feature, earlier = np.nonzero(self.used[MEAN, i])
             scaling = self.used[LOG_SCALE, i, :, 0]
-            table[MEAN, i, feature, earlier] = terms = solved(design := features[:, feature] * white[:, earlier], noise)
+            design = features[:, feature] * white[:, earlier]
+            table[MEAN, i, feature, earlier] = terms = least_squares(design, noise, weights)
             log_sizes = np.log(np.abs(noise - design @ terms) + 1e-12) - MEAN_LOG_NORMAL
-            table[LOG_SCALE, i, scaling, 0] = solved(features[:, scaling], log_sizes)
+            table[LOG_SCALE, i, scaling, 0] = least_squares(features[:, scaling], log_sizes, weights)
         return np.append(table[self.used], self.coefficients[self.used.sum() :])
 
     def learn(self, data: Evaluations) -> Self:
@@ -208,7 +197,7 @@ class Regression:
 
         best = judged(self.coefficients, self.fit)
         if self.conditioning and self.risk == np.inf:
-            best = min(best, judged(self._least_squares(data.points, p)), key=lambda trial: trial.divergence)
+            best = min(best, judged(self._from_places(data.points, p)), key=lambda trial: trial.divergence)
 
         for _ in range(MOST_STEPS):
             step, ridges, fitted_share = self._gauss_newton(best, p, log_p)
@@ -237,18 +226,12 @@ class Regression:
         weights = np.maximum(np.maximum(p, g) * -np.expm1(-gaps) / gaps, g * LEAST_WEIGHT)
         effective = weights.sum() ** 2 / (weights @ weights)
         ridges = (2 * now.divergence + 1e-6) / effective / (now.coefficients**2 + self.priors**2)
-        gradient = now.derivatives @ (p - g).astype(np.float32) - ridges * now.coefficients
+        gradient = np.einsum("ij,j->i", now.derivatives, (p - g).astype(np.float32)) - ridges * now.coefficients
 
-        hessian = _scatter(now.derivatives, weights)
+        hessian = scatter(now.derivatives, weights)
         information = hessian.diagonal() * (1 + 1e-5)  # more than its rounding, so that it stays definite
         np.fill_diagonal(hessian, information + ridges)
         fitted_terms = float(np.sum(information / (information + ridges)))
-        return _bounded_step(hessian, gradient, now.coefficients[-1]), ridges, fitted_terms / effective
-
-
-def _bounded_step(hessian: np.ndarray, gradient: np.ndarray, tail: float) -> np.ndarray:
-    """Newton's step, with the last coefficient, which is now `tail`, kept within its bounds."""
-    is_tail = np.arange(len(gradient)) == len(gradient) - 1
-    step, response = np.linalg.solve(hessian, np.column_stack([gradient, is_tail])).T
-    reached = tail + step[-1]
-    return np.asarray(step + response / response[-1] * (min(max(reached, LIGHTEST), HEAVIEST) - reached))
+        tail = now.coefficients[-1]
+        step = newton_step(hessian, gradient, LIGHTEST - tail, HEAVIEST - tail)
+        return step, ridges, fitted_terms / effective

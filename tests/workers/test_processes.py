@@ -31,19 +31,25 @@ one_chain = functools.partial(bf.sample, initial=1, proposal=HALF_LINE, chains=1
 def test_a_closure_gives_the_same_run_with_no_more_threads_than_cores(monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
     monkeypatch.setattr(processes, "TASK_SECONDS", 0)
-    rate, blas = 2.0, {}
+    rate = 2.0
 
     def density(x):
-        if os.getpid() not in blas:  # by process, since the driver calls it first
-            blas[os.getpid()] = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-        return -rate * x.sum(), x[0] * x[0], os.getpid(), blas[os.getpid()]
+        is_looked_at = x[0] > 1.5  # in one call of twenty, since that is slow
+        blas = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()) if is_looked_at else 0
+        return -rate * x.sum(), x[0] * x[0], os.getpid(), blas
 
     call = {"support": bf.Box(0), "ess": 300, "chains": 3, "derived": ["square", "process", "threads"]}
     run = bf.sample(density, [1, 1], processes=2, **call)
     assert_same_run(run, bf.sample(density, [1, 1], **call))
     np.testing.assert_array_equal(run.derived["square"], run.draws[..., 0] ** 2)
     assert not {os.getpid(), *(child.pid for child in psutil.Process().children())} & set(run.derived["process"].flat)
-    assert run.derived["threads"].max() <= max(1, threads.core_count() // 2)
+    assert 0 < run.derived["threads"].max() <= max(1, threads.core_count() // 2)
+
+
+@pytest.mark.parametrize("size", [6, 20])
+def test_a_fit_that_is_large_enough_for_blas_threads_gives_the_same_run(size):
+    call = {"log_density": lambda x: np.sum(3 * x - np.exp(x)), "initial": np.zeros(size), "ess": 100}
+    assert_same_run(bf.sample(**call, processes=2), bf.sample(**call))
 
 
 def test_a_dead_worker_is_an_error_that_names_the_point():

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ...core.arguments import show
 from ...core.native.call_log import slots_in
@@ -25,7 +26,7 @@ from .audit import Audit
 from .failures import Failure
 from .job import ChainJob
 from .parcel import Parcel
-from .remote import Pool, Shipment, Task, packed
+from .remote import Outcome, Pool, Shipment, Task, packed, run_task
 from .threads import POLL_SECONDS, core_count
 
 TASK_SECONDS = 0.5  # the most work that Ctrl-C loses, and that one process may lag behind another
@@ -90,6 +91,16 @@ def _run(path: Path, function: Callable[..., Any], *arguments: Any) -> Any:
         return Failure(error)
 
 
+def _blas_threads() -> int | None:
+    return max((own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"), default=None)
+
+
+def _warm_up_alone(shipment: Shipment, task: Task, blas_threads: int | None) -> Outcome:
+    """With the caller's BLAS threads, since their number changes a large fit's rounding. No other worker is busy."""
+    with threadpool_limits(blas_threads, "blas"):
+        return run_task(shipment, task)
+
+
 @contextlib.contextmanager
 def _quiet_restarts() -> Iterator[None]:
     """loky warns when it replaces a worker that has grown. As an error, that would end the pool's own thread."""
@@ -111,6 +122,11 @@ class ProcessPool(Pool):
 
     def start(self, function: Callable[..., Any], *arguments: Any) -> concurrent.futures.Future[Any]:
         return self.executor.submit(_run, self.parcel, function, *arguments)
+
+    def submit(self, job: ChainJob) -> concurrent.futures.Future[Any]:
+        if job.state.warmed_up or not job.problem.proposal.shares_warm_up:
+            return super().submit(job)
+        return self.start(_warm_up_alone, self.task_for(job), _blas_threads())
 
     def task_for(self, job: ChainJob) -> Task:
         return Task(job.state, job.final_draws, TASK_SECONDS, job.log)

@@ -133,7 +133,7 @@ class Struct:
                 array = value = np.ascontiguousarray(value, kind.dtype.name)
             if array.ndim != kind.ndim:
                 raise ValueError(f"{name} must have {kind.ndim} axes, not shape {array.shape}")
-            self._ints[word] = address_of(array) if array.size else self.address
+            self._ints[word] = address_of(array)
             for place, length in enumerate(array.shape, word + 1):
                 self._ints[place] = length
         elif family is FunctionType:

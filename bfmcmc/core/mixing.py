@@ -30,11 +30,16 @@ def halves(chains: np.ndarray) -> np.ndarray:
     return (np.delete(chains, half, axis=1) if chains.shape[1] % 2 else chains).reshape(-1, half)
 
 
+def lagged_product(rows: np.ndarray, lag: int) -> float:
+    """The sum over the rows of x[t] x[t + lag]. BLAS's own threads would hold up those that share a summary."""
+    return np.einsum("ij,ij", rows[:, lag:], rows[:, : rows.shape[1] - lag])
+
+
 def _lagged_products(centred: np.ndarray, known: np.ndarray, lags: int) -> np.ndarray:
-    """The sum over chains and draws of x[t] x[t + lag], for each lag below `lags`. The first are `known`."""
+    """For each lag below `lags`. The first are `known`."""
     length = centred.shape[1]
     if lags < length:
-        more = [np.vecdot(centred[:, lag:], centred[:, : length - lag]).sum() for lag in range(len(known), lags)]
+        more = [lagged_product(centred, lag) for lag in range(len(known), lags)]
         return np.append(known, more)
     from scipy import fft
 
@@ -143,7 +148,7 @@ def _r_hat(split: np.ndarray) -> float:
     means = split.mean(axis=1)
     centred = split - means[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        between = means.var(ddof=1) / (np.vecdot(centred, centred).mean() / (length - 1))
+        between = means.var(ddof=1) / (lagged_product(centred, 0) / len(split) / (length - 1))
     return math.sqrt(between + 1 - 1 / length)
 
 

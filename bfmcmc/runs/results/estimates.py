@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.mixing import Ranked, ess_of_mean, halves, quantiles, tail_shape
+from ...core.mixing import Ranked, ess_of_mean, halves, lagged_product, quantiles, tail_shape
 
 MOST_RHAT = 1.01
 GROSS_RHAT = 1.05
@@ -96,7 +96,7 @@ def estimate(
     scaled /= unit  # squares of extreme units overflow
     mean = scaled.mean()
     scaled -= mean
-    sd = np.sqrt(np.vecdot(scaled, scaled).sum() / (scaled.size - 1))
+    sd = np.sqrt(lagged_product(scaled, 0) / (scaled.size - 1))
     row = Row(median + unit * mean, unit * sd, low, median, high, r_hat=thinned.r_hat())
     if not (whole or np.ptp(chains, axis=1).all()):
         return row
@@ -125,7 +125,7 @@ def rough_row(chains: np.ndarray) -> Row:
     means = split.mean(axis=1)
     batches = batch_means(split, ROUGH_BATCHES // 2)
     split -= means[:, None]
-    within = np.vecdot(split, split).sum() / split.size
+    within = lagged_product(split, 0) / split.size
     sd = math.sqrt(within + means.var())
     error = batches.std(ddof=1) / math.sqrt(batches.size)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -261,9 +261,9 @@ def make_bins(
     if len(starts) < len(counts):
         notes.append("Counts that share a time were added up. Check that no row is a total of the others.")
 
-    # An interval runs up to the next if that is about a step away, as when the clocks change.
     if float(starts[-1]) + float(grid.step) == np.inf:
         raise Refusal("the time is so large that its interval has no end. Correct it.", lines[grid.starts.argmax()])
+    # An interval runs up to the next if that is about a step away, as when the clocks change.
     following = np.append(starts[1:], np.inf)
     ends = np.where(following - starts < 1.2 * grid.step, following, starts + grid.step)
     if (lost := np.flatnonzero((ends == starts)[place])).size:

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from ...core.arguments import show
 from ...core.native.call_log import slots_in
@@ -92,11 +91,15 @@ def _run(path: Path, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _blas_threads() -> int | None:
+    from threadpoolctl import threadpool_info
+
     return max((own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"), default=None)
 
 
 def _warm_up_alone(shipment: Shipment, task: Task, blas_threads: int | None) -> Outcome:
     """With the caller's BLAS threads, since their number changes a large fit's rounding. No other worker is busy."""
+    from threadpoolctl import threadpool_limits
+
     with threadpool_limits(blas_threads, "blas"):
         return run_task(shipment, task)
 

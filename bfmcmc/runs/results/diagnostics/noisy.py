@@ -49,7 +49,9 @@ def signs(run: Record, evaluator: RunEvaluator, rows: dict[int, Row]) -> Iterato
         found = look()
         # A search finds lucky values, which new random numbers do not repeat. Only a whole second look shows that.
         if found and engine.target.calls < evaluator.most_calls:
-            found = look() or (found if engine.target.calls >= evaluator.most_calls else None)
+            again = look()
+            if again or engine.target.calls < evaluator.most_calls:
+                found = again
     evaluator.calls = engine.target.calls
     yield found
 
